@@ -1,0 +1,38 @@
+#pragma once
+
+#include "support/compat.hpp"
+
+#include <functional>
+#include <optional>
+
+namespace pintcast {
+
+using StateObserver = std::function<void(PetscReal time, Vec state)>;
+
+/// A step of a theta method, whose equation a forecast can be held to exactly.
+struct ThetaFormula {
+  PetscReal theta;
+  /// Averages the function at both ends, and not the states.
+  bool endpoint;
+};
+
+/// The differential equation of a solve. Collective over one group.
+class Equation {
+public:
+  virtual ~Equation() = default;
+  /// F(t, x, x'), which a solution makes zero.
+  virtual void residual(PetscReal time, Vec state, Vec rate, Vec result) = 0;
+  /// Runs `evaluations` of residual(), and turns an error that the program raises into a PropagationFailure.
+  virtual void speculate(const std::function<void()> &evaluations) = 0;
+  virtual std::optional<ThetaFormula> theta_formula() const = 0;
+};
+
+/// Takes the first fine steps of a slice. Collective over one group.
+class Sampler {
+public:
+  virtual ~Sampler() = default;
+  /// Shows `observer` the state after each step. It takes fewer steps if the slice ends.
+  virtual void sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) = 0;
+};
+
+} // namespace pintcast

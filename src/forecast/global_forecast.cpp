@@ -1,0 +1,46 @@
+#include "forecast/global_forecast.hpp"
+
+#include "forecast/residual_fit.hpp"
+#include "support/clock.hpp"
+
+namespace pintcast {
+
+Cost GlobalForecast::prepare(Vec initial) {
+  const SpaceTime &comms = context_.comms;
+  initial_ = initial;
+  Cost cost{-context_.work.steps, 0};
+  comms.together([&] {
+    const CpuTimer timer(cost.seconds);
+    Samples samples(context_.slicing.boundary(0).time, initial, memory_);
+    try {
+      context_.sampler.sample(0, initial, memory_, [&](PetscReal time, Vec state) {
+        if (context_.model.traces.covers(time)) samples.add(time, state);
+      });
+    } catch (const PropagationFailure &failure) {
+      // The first slice will meet the same failure, and report it.
+      comms.meet_group_or_abort(failure.what());
+      return;
+    }
+    forecast_ = fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
+  });
+  cost.steps += context_.work.steps;
+  if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();
+  if (forecast_ && fit_ == Fit::residual) {
+    ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_);
+    forecast_ = std::move(fit.forecast);
+    cost.seconds += fit.seconds;
+  }
+  return cost;
+}
+
+bool GlobalForecast::covers(PetscInt boundary) const {
+  return forecast_ && context_.model.traces.covers(context_.slicing.boundary(boundary).time);
+}
+
+void GlobalForecast::state_at(PetscInt boundary, Vec state) {
+  check(VecCopy(initial_, state));
+  context_.model.prolongation->add_combination(forecast_->change_at(context_.slicing.boundary(boundary).time),
+                                               state);
+}
+
+} // namespace pintcast

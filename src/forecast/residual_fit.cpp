@@ -1,0 +1,160 @@
+#include "forecast/residual_fit.hpp"
+
+#include "forecast/residual_point.hpp"
+#include "parareal/components.hpp"
+#include "support/clock.hpp"
+
+#include <cmath>
+#include <limits>
+
+namespace pintcast {
+namespace {
+
+constexpr PetscInt fewest_points = 16;
+constexpr int most_evaluations = 8;
+/// Points stay in memory between iterations up to this many numbers per rank.
+constexpr double cache_limit = 1.6e7;
+
+struct Site {
+  PetscInt slice;
+  PetscReal time;
+  std::optional<PetscReal> step;
+  std::optional<ResidualPoint> point;
+};
+
+/// This group's share of the steps at which the residual is taken.
+std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, const Forecast &forecast,
+                            PetscInt unknowns, bool at_step_ends) {
+  const Traces &traces = forecast.model().traces;
+  const PetscReal end = traces.knots().back();
+  PetscInt covered = 1;
+  while (covered < slicing.slices() && slicing.boundary(covered).time < end) ++covered;
+  // A small system needs more points to have more equations than weights.
+  const PetscInt wanted = std::max(fewest_points, 4 * traces.runs() / unknowns);
+  const PetscInt per_slice = (wanted + covered - 1) / covered;
+
+  std::vector<Site> sites;
+  const PetscInt last = std::min(covered, slicing.first_of(comms.group() + 1));
+  for (PetscInt slice = slicing.first_of(comms.group()); slice < last; ++slice) {
+    const Instant &start = slicing.boundary(slice);
+    const PetscReal length = std::min(end, slicing.boundary(slice + 1).time) - start.time;
+    const PetscReal steps = std::floor(length / start.dt + 1e-6);
+    for (PetscInt i = 1; i <= per_slice; ++i) {
+      const auto fraction = [&](PetscReal point) { return point / static_cast<PetscReal>(per_slice); };
+      const auto step_of = [&](PetscReal point) { return std::floor(steps * fraction(point) + 1e-6); };
+      const auto point = static_cast<PetscReal>(i);
+      if (!at_step_ends)
+        sites.push_back({slice, start.time + length * fraction(point - 0.5), std::nullopt, std::nullopt});
+      else if (step_of(point) > step_of(point - 1))
+        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, std::nullopt});
+    }
+  }
+  return sites;
+}
+
+class GaussNewton {
+public:
+  GaussNewton(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
+              const Forecast &start)
+      : comms_(comms), setting_(equation, anchor_state, start),
+        sites_(own_sites(comms, slicing, start, global_size(anchor_state),
+                         !slicing.adaptive() && equation.theta_formula())),
+        slice_seconds_(slicing.slices()) {
+    const double share = static_cast<double>(global_size(anchor_state)) / size_of(comms.space());
+    const double point_size = 3 * share * static_cast<double>(setting_.combinations.columns());
+    cached_sites_ = static_cast<PetscInt>(std::min(cache_limit / point_size, 1e6));
+  }
+
+  /// How far to move in each direction.
+  Matrix minimize() {
+    const PetscInt directions = setting_.combinations.columns() - 1;
+    Matrix best(directions, 1);
+    Matrix step(directions, 1);
+    PetscReal lowest = std::numeric_limits<PetscReal>::infinity();
+    for (int evaluation = 0; evaluation < most_evaluations; ++evaluation) {
+      Matrix trial = best;
+      trial.add(1, step);
+      const Matrix products = residual_products(trial);
+      const CpuTimer timer(shared_seconds_);
+      if (!(products(0, 0) < lowest)) {
+        if (evaluation == 0) break;
+        step.scale_column(0, 0.25);
+        continue;
+      }
+      best = trial;
+      lowest = products(0, 0);
+      const Matrix gradient = products.block(1, directions, 0, 1);
+      if (!solve_damped(products.block(1, directions, 1, directions), gradient, step)) break;
+      const PetscReal promised_gain = -multiply(transposed(gradient), step)(0);
+      if (promised_gain < 0.1 * lowest) break;
+    }
+    return best;
+  }
+
+  double seconds() const {
+    const double slowest = *std::max_element(slice_seconds_.begin(), slice_seconds_.end());
+    return shared_seconds_ + reduced(comms_.time(), MPI_MAX, slowest);
+  }
+
+private:
+  static bool solve_damped(Matrix normal, const Matrix &gradient, Matrix &step) {
+    PetscReal largest = 0;
+    for (PetscInt j = 0; j < normal.rows(); ++j) largest = std::max(largest, normal(j, j));
+    for (PetscInt j = 0; j < normal.rows(); ++j) normal(j, j) += 1e-13 * largest;
+    step = gradient;
+    step.scale_column(0, -1);
+    return solve_positive_definite(std::move(normal), step);
+  }
+
+  /// [r J]^T [r J] over all points of all groups; infinite where the function cannot be evaluated.
+  Matrix residual_products(const Matrix &moves) {
+    Matrix products(moves.rows() + 1, moves.rows() + 1);
+    bool unusable = false;
+    comms_.together([&] {
+      try {
+        setting_.equation.speculate([&] {
+ for (PetscInt i = 0; i < count(sites_); ++i) add_products(sites_[i], i < cached_sites_, moves, products);
+});
+      } catch (const PropagationFailure &failure) {
+        comms_.meet_group_or_abort(failure.what());
+        unusable = true;
+      }
+    });
+    if (unusable) products(0, 0) = std::numeric_limits<PetscReal>::infinity();
+    reduce(comms_.space(), MPI_SUM, products.data(), products.size());
+    reduce(comms_.time(), MPI_SUM, products.data(), products.size());
+    return products;
+  }
+
+  void add_products(Site &site, bool keep, const Matrix &moves, Matrix &products) {
+    const CpuTimer timer(slice_seconds_[site.slice]);
+    if (!site.point) site.point.emplace(setting_, site.time, site.step);
+    const Matrix values = site.point->evaluate(moves, true);
+    multiply_into(transposed(values), values, products.data(), 1);
+    if (!keep) site.point.reset();
+  }
+
+  const SpaceTime &comms_;
+  ResidualPoint::Setting setting_;
+  std::vector<Site> sites_;
+  PetscInt cached_sites_ = 0;
+  Reals slice_seconds_;
+  double shared_seconds_ = 0;
+};
+
+} // namespace
+
+ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
+                         const Forecast &start) {
+  double seconds = 0;
+  std::optional<GaussNewton> solver;
+  {
+    const CpuTimer timer(seconds);
+    solver.emplace(comms, slicing, equation, anchor_state, start);
+  }
+  Matrix weights = start.weights();
+  weights.add(1, multiply(start.model().directions, solver->minimize()));
+  return {Forecast(start.model(), start.anchor(), std::move(weights)), seconds + solver->seconds()};
+}
+
+} // namespace pintcast

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "forecast/dynamics.hpp"
+#include "forecast/forecast.hpp"
+#include "spacetime/slicing.hpp"
+#include "spacetime/space_time.hpp"
+
+namespace pintcast {
+
+struct ResidualFit {
+  Forecast forecast;
+  /// Processor time, had each slice a group of its own.
+  double seconds;
+};
+
+/// Collective over all groups. Moves the weights of a joint forecast so that it satisfies the equation at
+/// some steps of every slice, by Gauss-Newton. Each group evaluates its own slices. The weights stay as they
+/// are if no step lowers the residual. `anchor_state` is the state at the forecast's anchor.
+ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
+                         const Forecast &start);
+
+} // namespace pintcast

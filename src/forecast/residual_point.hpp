@@ -1,0 +1,51 @@
+#pragma once
+
+#include "forecast/dynamics.hpp"
+#include "forecast/forecast.hpp"
+
+namespace pintcast {
+
+/// The equation's residual at one step, as a function of how far a forecast moves in each of the model's
+/// directions. Collective over one group.
+class ResidualPoint {
+public:
+  /// What all points of a fit share.
+  struct Setting {
+    Setting(Equation &solved, Vec anchored, const Forecast &start);
+
+    Equation &equation;
+    Vec anchor_state;
+    PetscReal anchor_norm;
+    const Model &model;
+    /// The starting weights, then the directions: runs x (1 + directions).
+    Matrix combinations;
+    Matrix traces_at_anchor;
+    Handle<Vec> state, rate, result;
+  };
+
+  /// The step ends at `time`. Without a step size the point is held to the differential equation itself.
+  ResidualPoint(Setting &setting, PetscReal time, std::optional<PetscReal> step);
+
+  /// This rank's rows of the residual in column 0, and if asked for, of its derivatives in the others.
+  Matrix evaluate(const Matrix &moves, bool with_derivatives) const;
+
+private:
+  /// One evaluation of the function, with this rank's rows of the state for each combination.
+  struct Term {
+    PetscReal time;
+    PetscReal weight;
+    Matrix states;
+  };
+
+  Matrix lift(const Matrix &traces);
+  void add_term(PetscReal time, PetscReal weight, Matrix traces);
+  void add_residual(const Term &term, PetscReal factor, PetscScalar *sum) const;
+
+  Setting *setting_;
+  std::vector<Term> terms_;
+  Matrix rates_;
+  /// Norms of the states of each combination.
+  Reals sizes_;
+};
+
+} // namespace pintcast

@@ -1,0 +1,52 @@
+#include "model/basis.hpp"
+
+#include "support/collective.hpp"
+
+namespace pintcast {
+
+Basis::Basis(Vec like, PetscInt modes) : rows_(local_size(like)), modes_(modes) {
+  check(MatCreateDense(comm_of(like), rows_, PETSC_DECIDE, global_size(like), modes, nullptr, matrix_.out()));
+  // The array of a dense Mat on the host stays where it is, and no one else sees this Mat.
+  PetscScalar *borrowed = nullptr;
+  check(MatDenseGetArray(matrix_, &borrowed));
+  values_ = borrowed;
+  check(MatDenseRestoreArray(matrix_, &borrowed));
+}
+
+Basis Basis::identity(Vec like, PetscInt modes) {
+  Basis basis(like, modes);
+  const PetscInt first = first_row(like);
+  for (PetscInt row = first; row < std::min(modes, first + basis.rows_); ++row)
+    basis.column(row)[row - first] = 1;
+  return basis;
+}
+
+Basis Basis::from_columns(Vec like, Mat columns) {
+  PetscInt modes = 0;
+  PetscInt rows = 0;
+  check(MatGetSize(columns, nullptr, &modes));
+  check(MatGetLocalSize(columns, &rows, nullptr));
+  collectively(comm_of(like), [&] {
+    require(rows == local_size(like), PETSC_ERR_ARG_SIZ, "A basis has ", rows, " rows on a rank with ",
+            local_size(like), " unknowns. Give it the row distribution of the state");
+  });
+  Basis basis(like, modes);
+  const Handle<Vec> column = duplicate(like);
+  for (PetscInt mode = 0; mode < modes; ++mode) {
+    check(MatGetColumnVector(columns, column, mode));
+    copy_out(column, basis.column(mode));
+  }
+  return basis;
+}
+
+Matrix Basis::coordinates(MatrixView states, PetscInt modes) const {
+  Matrix result = multiply(transposed(leading(modes)), states);
+  reduce(comm(), MPI_SUM, result.data(), result.size());
+  return result;
+}
+
+void Basis::add_combination(const Matrix &coordinates, Vec state) const {
+  multiply_into(leading(coordinates.rows()), coordinates, WriteArray(state).data(), 1);
+}
+
+} // namespace pintcast

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "support/collective.hpp"
+
+namespace pintcast {
+
+/// The communicators of one solver. `space` joins the ranks of a time group, and `time` the ranks that
+/// hold the same rows in all groups. Functions are collective over all groups unless they are const getters.
+class SpaceTime {
+public:
+  SpaceTime(MPI_Comm space, MPI_Comm time);
+
+  MPI_Comm space() const { return space_; }
+  MPI_Comm time() const { return time_; }
+  int group() const { return group_; }
+  int groups() const { return groups_; }
+  /// True on one rank of all.
+  bool speaks() const { return group_ == 0 && rank_in(space_) == 0; }
+
+  /// Throws on every rank of every group if any has an error.
+  void throw_if_any(const std::optional<Error> &own) const;
+  /// Runs `body`, which is collective over the group, and returns its error on all of the group's ranks.
+  std::optional<Error> attempt_in_group(const std::function<void()> &body) const;
+  /// The same, and then throws on every rank of every group if any group failed.
+  void together(const std::function<void()> &body) const { throw_if_any(attempt_in_group(body)); }
+  /// See meet_or_abort().
+  void meet_group_or_abort(const std::string &cause) const { meet_or_abort(space_alarm_, cause); }
+  void meet_other_groups_or_abort(const std::string &cause) const { meet_or_abort(time_alarm_, cause); }
+
+  void notify(const std::string &message) const;
+
+private:
+  OwnedComm space_;
+  OwnedComm time_;
+  OwnedComm space_alarm_;
+  OwnedComm time_alarm_;
+  int group_;
+  int groups_;
+};
+
+} // namespace pintcast

@@ -1,0 +1,28 @@
+// The split of PETSC_COMM_WORLD into time groups, made once while PETSc starts.
+#pragma once
+
+#include "support/compat.hpp"
+
+namespace pintcast {
+
+/// Collective over PETSC_COMM_WORLD, which becomes this rank's group. Reads -ts_parareal_groups under any
+/// prefix, and does nothing for one group.
+void split_world();
+
+int world_groups();
+int world_group();
+/// All ranks, as before the split.
+MPI_Comm whole_world();
+/// MPI_COMM_SELF without a split.
+MPI_Comm world_time_comm();
+
+/// Collective over the groups, at the start of a solve or of training. Throws if another group has ended
+/// the program instead.
+void meet_world_groups();
+/// Lets the end of the program know that the groups were not for nothing.
+void note_groups_used();
+
+/// Where to raise an error that all groups have agreed on, so that it is printed once.
+MPI_Comm error_comm(MPI_Comm of_object);
+
+} // namespace pintcast

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "forecast/newton_guess.hpp"
+
+namespace pintcast {
+
+/// Why a TS cannot take Newton guesses, or nothing if it can.
+std::string obstacle_to_guesses(TS ts);
+
+/// While it lives, each stage solve of the TS starts from the NewtonGuess.
+class GuessHooks {
+public:
+  GuessHooks(TS ts, NewtonGuess &guess);
+  GuessHooks(const GuessHooks &) = delete;
+  GuessHooks &operator=(const GuessHooks &) = delete;
+  ~GuessHooks();
+
+private:
+  static GuessHooks *of(TS ts);
+  static PetscErrorCode before_stage(TS ts, PetscReal time);
+  static PetscErrorCode before_solve(SNES snes, Vec guess, void *context);
+  static PetscErrorCode after_stage(TS ts, PetscReal time, PetscInt stage, Vec *stages);
+
+  TS ts_;
+  NewtonGuess &guess_;
+  Handle<SNES> snes_;
+  PetscReal users_atol_;
+  PetscErrorCode (*users_before_stage_)(TS, PetscReal);
+  PetscErrorCode (*users_after_stage_)(TS, PetscReal, PetscInt, Vec *);
+  std::optional<PetscReal> stage_time_;
+};
+
+} // namespace pintcast

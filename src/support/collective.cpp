@@ -1,0 +1,75 @@
+#include "support/collective.hpp"
+
+#include <array>
+#include <chrono>
+#include <cstdio>
+#include <limits>
+#include <thread>
+
+namespace pintcast {
+
+int rank_in(MPI_Comm comm) {
+  int rank = 0;
+  check_mpi(MPI_Comm_rank(comm, &rank));
+  return rank;
+}
+
+int size_of(MPI_Comm comm) {
+  int size = 0;
+  check_mpi(MPI_Comm_size(comm, &size));
+  return size;
+}
+
+int message_length(std::size_t count) {
+  require(count <= static_cast<std::size_t>(std::numeric_limits<int>::max()), PETSC_ERR_SUP, "A message of ",
+          count, " numbers is too long for MPI. Use more ranks per group");
+  return static_cast<int>(count);
+}
+
+void reduce(MPI_Comm comm, MPI_Op operation, PetscReal *values, std::size_t count) {
+  if (count > 0 && size_of(comm) > 1)
+    check_mpi(MPI_Allreduce(MPI_IN_PLACE, values, message_length(count), MPIU_REAL, operation, comm));
+}
+
+PetscReal reduced(MPI_Comm comm, MPI_Op operation, PetscReal value) {
+  reduce(comm, operation, &value, 1);
+  return value;
+}
+
+std::optional<Error> share_error(MPI_Comm comm, const std::optional<Error> &own) {
+  const int nobody = size_of(comm);
+  const int root = static_cast<int>(reduced(comm, MPI_MIN, own ? rank_in(comm) : nobody));
+  if (root == nobody) return std::nullopt;
+  std::string message = own ? own->what() : "";
+  std::array<int, 2> header{own ? static_cast<int>(own->code()) : 0, message_length(message.size())};
+  check_mpi(MPI_Bcast(header.data(), 2, MPI_INT, root, comm));
+  message.resize(header[1]);
+  check_mpi(MPI_Bcast(message.data(), header[1], MPI_CHAR, root, comm));
+  // petsc4py takes a negative code to mean that this process holds a Python exception.
+  return Error(header[0] > 0 ? static_cast<PetscErrorCode>(header[0]) : PETSC_ERR_LIB, message);
+}
+
+void collectively(MPI_Comm comm, const std::function<void()> &body) {
+  if (const auto error = share_error(comm, attempt(body))) throw Error(*error);
+}
+
+void meet_or_abort(MPI_Comm alarm, const std::string &cause) {
+  constexpr std::chrono::seconds patience(10);
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Ibarrier(alarm, &request));
+  for (int met = 0; std::chrono::steady_clock::now() < deadline; std::this_thread::yield()) {
+    check_mpi(MPI_Test(&request, &met, MPI_STATUS_IGNORE));
+    if (met != 0) return;
+  }
+  notify(MPI_COMM_SELF, text("aborting, because only some ranks met this error and the others would wait "
+                             "for ever: ",
+                             cause));
+  MPI_Abort(MPI_COMM_WORLD, PETSC_ERR_LIB);
+}
+
+void notify(MPI_Comm comm, const std::string &message) {
+  if (rank_in(comm) == 0) (void)std::fprintf(stderr, "pintcast: %s\n", message.c_str());
+}
+
+} // namespace pintcast

@@ -1,0 +1,57 @@
+// Every difference between the PETSc and SLEPc versions that pintcast builds with.
+#pragma once
+
+#include <petscts.h>
+#include <slepcbv.h>
+#include <type_traits>
+
+static_assert(std::is_same_v<PetscScalar, double>,
+              "pintcast needs PETSc with real scalars in double precision");
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+// TS keeps its list of output times in a structure that changed with 3.23.
+#define PINTCAST_HAS_TIME_SPAN PETSC_VERSION_LT(3, 23, 0)
+#define PINTCAST_HAS_RESIZE PETSC_VERSION_GE(3, 20, 0)
+#define PINTCAST_HAS_RUN_STEPS PETSC_VERSION_GE(3, 23, 0)
+
+namespace pintcast {
+
+#if PETSC_VERSION_LT(3, 23, 0)
+using OptionItems = PetscOptionItems *;
+#else
+using OptionItems = PetscOptionItems;
+#endif
+
+/// From 3.20 a BV pads its columns unless told otherwise.
+inline PetscErrorCode store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
+#if SLEPC_VERSION_GE(3, 20, 0)
+  PetscCall(BVSetLeadingDimension(bv, local_rows));
+#endif
+  return PETSC_SUCCESS;
+}
+
+/// Makes `object` own `payload` and delete it when the object is destroyed.
+template <class Payload>
+PetscErrorCode compose_owned(PetscObject object, const char *key, Payload *payload) {
+  PetscContainer container = nullptr;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, payload));
+#if PETSC_VERSION_LT(3, 23, 0)
+  PetscCall(PetscContainerSetUserDestroy(container, [](void *pointer) -> PetscErrorCode {
+    delete static_cast<Payload *>(pointer);
+    return PETSC_SUCCESS;
+  }));
+#else
+  PetscCall(PetscContainerSetCtxDestroy(container, [](auto address) -> PetscErrorCode {
+    delete *reinterpret_cast<Payload **>(address);
+    return PETSC_SUCCESS;
+  }));
+#endif
+  PetscCall(PetscObjectCompose(object, key, reinterpret_cast<PetscObject>(container)));
+  return PetscContainerDestroy(&container);
+}
+
+} // namespace pintcast

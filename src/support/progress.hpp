@@ -1,0 +1,26 @@
+#pragma once
+
+#include <mpi.h>
+#include <string>
+
+namespace pintcast {
+
+/// A line with the time left, on a terminal only, and only for a task that takes a while.
+class Progress {
+public:
+  Progress(bool speaks, std::string task);
+  Progress(const Progress &) = delete;
+  Progress &operator=(const Progress &) = delete;
+  ~Progress();
+
+  void update(double fraction_done);
+
+private:
+  bool enabled_;
+  bool shown_ = false;
+  std::string task_;
+  double start_ = MPI_Wtime();
+  double next_update_ = start_ + 1;
+};
+
+} // namespace pintcast

@@ -1,0 +1,104 @@
+// Small conveniences over Vec.
+#pragma once
+
+#include "support/handle.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <petscvec.h>
+
+namespace pintcast {
+
+inline Handle<Vec> duplicate(Vec like) {
+  Handle<Vec> result;
+  check(VecDuplicate(like, result.out()));
+  return result;
+}
+
+inline Handle<Vec> copy_of(Vec source) {
+  Handle<Vec> result = duplicate(source);
+  check(VecCopy(source, result));
+  return result;
+}
+
+inline PetscInt local_size(Vec vec) {
+  PetscInt size = 0;
+  check(VecGetLocalSize(vec, &size));
+  return size;
+}
+
+inline PetscInt global_size(Vec vec) {
+  PetscInt size = 0;
+  check(VecGetSize(vec, &size));
+  return size;
+}
+
+inline PetscInt first_row(Vec vec) {
+  PetscInt first = 0;
+  check(VecGetOwnershipRange(vec, &first, nullptr));
+  return first;
+}
+
+inline PetscReal norm(Vec vec) {
+  PetscReal value = 0;
+  check(VecNorm(vec, NORM_2, &value));
+  return value;
+}
+
+/// |truth - other| / |truth|. Two zero vectors are at distance 0, and zero is at 1 from all others.
+inline PetscReal relative_distance(Vec truth, Vec other, Vec work) {
+  check(VecWAXPY(work, -1, truth, other));
+  const PetscReal distance = norm(work);
+  const PetscReal size = norm(truth);
+  return distance == 0 ? 0 : distance / (size > 0 ? size : distance);
+}
+
+/// This rank's entries, for reading.
+class ReadArray {
+public:
+  explicit ReadArray(Vec vec) : vec_(vec) { check(VecGetArrayRead(vec, &values_)); }
+  ReadArray(const ReadArray &) = delete;
+  ReadArray &operator=(const ReadArray &) = delete;
+  ~ReadArray() { (void)VecRestoreArrayRead(vec_, &values_); }
+  const PetscScalar *data() const { return values_; }
+
+private:
+  Vec vec_;
+  const PetscScalar *values_ = nullptr;
+};
+
+/// This rank's entries, for reading and writing.
+class WriteArray {
+public:
+  explicit WriteArray(Vec vec) : vec_(vec) { check(VecGetArray(vec, &values_)); }
+  WriteArray(const WriteArray &) = delete;
+  WriteArray &operator=(const WriteArray &) = delete;
+  ~WriteArray() { (void)VecRestoreArray(vec_, &values_); }
+  PetscScalar *data() const { return values_; }
+
+private:
+  Vec vec_;
+  PetscScalar *values_ = nullptr;
+};
+
+inline void copy_out(Vec vec, PetscScalar *values) {
+  std::copy_n(ReadArray(vec).data(), local_size(vec), values);
+}
+
+inline void copy_in(const PetscScalar *values, Vec vec) {
+  std::copy_n(values, local_size(vec), WriteArray(vec).data());
+}
+
+/// Fills this rank's rows with NaN. Not collective.
+inline void spoil(Vec vec) {
+  std::fill_n(WriteArray(vec).data(), local_size(vec), std::numeric_limits<PetscScalar>::quiet_NaN());
+}
+
+/// An error in a callback leaves behind the read locks that PETSc took for it.
+inline void unlock(Vec vec) {
+  PetscInt locks = 0;
+  if (vec != nullptr) check(VecLockGet(vec, &locks));
+  for (; locks > 0; --locks) check(VecLockReadPop(vec));
+}
+
+} // namespace pintcast
