@@ -2,11 +2,13 @@
 
 #include "forecast/residual_fit.hpp"
 #include "support/clock.hpp"
+#include "support/log_event.hpp"
 
 namespace pintcast {
 
 Cost GlobalForecast::prepare(Vec initial) {
-  const SpaceTime &comms = context_.comms;
+  const Logged logged(Event::fit);
+ const SpaceTime &comms = context_.comms;
   initial_ = initial;
   Cost cost{-context_.work.steps, 0};
   comms.together([&] {

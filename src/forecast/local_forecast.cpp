@@ -1,6 +1,7 @@
 #include "forecast/local_forecast.hpp"
 
 #include "forecast/forecast.hpp"
+#include "support/log_event.hpp"
 
 #include <cmath>
 
@@ -21,7 +22,8 @@ const std::vector<ModeWeights> &LocalForecast::weights_for(PetscInt slice, const
 }
 
 void LocalForecast::advance(PetscInt slice, Vec start, Vec end) {
-  Samples samples(slicing_.boundary(slice).time, start, memory_);
+  const Logged logged(Event::coarse);
+ Samples samples(slicing_.boundary(slice).time, start, memory_);
   sampler_.sample(slice, start, memory_, [&](PetscReal time, Vec state) { samples.add(time, state); });
   const std::vector<ModeWeights> &weights = weights_for(slice, samples.times());
   const Matrix changes = samples.coordinates(model_, count(weights));

@@ -6,11 +6,14 @@ namespace pintcast {
 
 Basis::Basis(Vec like, PetscInt modes) : rows_(local_size(like)), modes_(modes) {
   check(MatCreateDense(comm_of(like), rows_, PETSC_DECIDE, global_size(like), modes, nullptr, matrix_.out()));
-  // The array of a dense Mat on the host stays where it is, and no one else sees this Mat.
+  // The array of a dense Mat on the host stays where it is.
   PetscScalar *borrowed = nullptr;
   check(MatDenseGetArray(matrix_, &borrowed));
   values_ = borrowed;
   check(MatDenseRestoreArray(matrix_, &borrowed));
+ check(MatSetOption(matrix_, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+ check(MatAssemblyBegin(matrix_, MAT_FINAL_ASSEMBLY));
+ check(MatAssemblyEnd(matrix_, MAT_FINAL_ASSEMBLY));
 }
 
 Basis Basis::identity(Vec like, PetscInt modes) {
@@ -37,6 +40,12 @@ Basis Basis::from_columns(Vec like, Mat columns) {
     copy_out(column, basis.column(mode));
   }
   return basis;
+}
+
+PetscInt Basis::rows() const {
+  PetscInt rows = 0;
+  check(MatGetSize(matrix_, &rows, nullptr));
+  return rows;
 }
 
 Matrix Basis::coordinates(MatrixView states, PetscInt modes) const {

@@ -19,9 +19,12 @@ public:
 
   PetscInt modes() const { return modes_; }
   PetscInt local_rows() const { return rows_; }
+  PetscInt rows() const;
+  Mat mat() const { return matrix_; }
   MPI_Comm comm() const { return comm_of(matrix_.get()); }
   PetscScalar *column(PetscInt mode) { return values_ + static_cast<std::size_t>(rows_) * mode; }
-  MatrixView leading(PetscInt modes) const { return {values_, rows_, modes}; }
+  const PetscScalar *column(PetscInt mode) const { return values_ + static_cast<std::size_t>(rows_) * mode; }
+ MatrixView leading(PetscInt modes) const { return {values_, rows_, modes}; }
 
   /// Collective. The products of the leading `modes` columns with those of `states`, this rank's rows.
   Matrix coordinates(MatrixView states, PetscInt modes) const;

@@ -39,9 +39,16 @@ std::uint64_t checksum_term(std::uint64_t word, Words position) {
   return word ^ (word >> 29U);
 }
 
-const char *noun(FileKind kind) { return kind == FileKind::run ? "a recorded run" : "a trained model"; }
+const char *noun(FileKind kind) { return kind == FileKind::model ? "a trained model" : "a recorded run"; }
 
 } // namespace
+
+void refuse_to_replace(const std::string &path, std::initializer_list<FileKind> kinds, const char *what) {
+  FileKind kind = FileKind::foreign;
+  (void)attempt([&] { kind = RecordReader(path).kind(); });
+  require(std::count(kinds.begin(), kinds.end(), kind) == 0, PETSC_ERR_ARG_WRONG, "'", path, "' is ", noun(kind),
+          " and would be overwritten. Give the ", what, " another name");
+}
 
 void swap_words(void *words, std::size_t length) {
   for (std::size_t i = 0; i < length; ++i) set_word(words, i, big_endian(word_at(words, i)));

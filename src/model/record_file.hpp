@@ -91,6 +91,9 @@ private:
   std::optional<Error> failure_;
 };
 
+/// Throws if writing a `what` to `path` would destroy a file of one of the `kinds`.
+void refuse_to_replace(const std::string &path, std::initializer_list<FileKind> kinds, const char *what);
+
 /// Turns big-endian words into this machine's, or back.
 void swap_words(void *words, std::size_t length);
 

@@ -5,6 +5,7 @@
 #include "model/model_file.hpp"
 #include "model/pod.hpp"
 #include "model/training_set.hpp"
+#include "support/log_event.hpp"
 #include "support/progress.hpp"
 
 #include <cmath>
@@ -151,13 +152,7 @@ private:
 
 } // namespace
 
-Handle<Vec> even_vector(MPI_Comm comm, PetscInt unknowns) {
-  Handle<Vec> vec;
-  check(VecCreate(comm, vec.out()));
-  check(VecSetSizes(vec, PETSC_DECIDE, unknowns));
-  check(VecSetType(vec, VECSTANDARD));
-  return vec;
-}
+
 
 Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals &times, Reals *squared_norms) {
   Matrix initial(rows.count, 1);
@@ -191,8 +186,9 @@ Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals 
 
 void train(MPI_Comm comm, const std::vector<std::string> &run_paths, const TrainingOptions &options,
            const std::string &model_path) {
-  validate(options);
-  std::vector<Run> runs;
+  const Logged logged(Event::train);
+ validate(options);
+ std::vector<Run> runs;
   collectively(comm, [&] { runs = open_training_set(run_paths, options.snapshot_times, model_path); });
   ModelWriter writer(comm, model_path);
   Trainer(comm, runs, options).write(options, writer);

@@ -15,8 +15,7 @@ struct TrainingOptions {
 void train(MPI_Comm comm, const std::vector<std::string> &run_paths, const TrainingOptions &options,
            const std::string &model_path);
 
-/// A vector whose rows are spread evenly, for states in the order of files.
-Handle<Vec> even_vector(MPI_Comm comm, PetscInt unknowns);
+
 
 /// Collective. This rank's rows of a run at increasing times, less its initial state. If `squared_norms` is
 /// given, it receives this rank's part of the squared norm of each whole state.

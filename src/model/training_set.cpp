@@ -37,13 +37,10 @@ const Run &most_typical(const std::vector<Run> &runs) {
 }
 
 void protect_runs(const std::vector<std::string> &paths, const std::string &model_path) {
-  FileKind kind = FileKind::foreign;
-  (void)attempt([&] { kind = RecordReader(model_path).kind(); });
-  const bool is_input =
-      std::any_of(paths.begin(), paths.end(), [&](const auto &path) { return same_file(path, model_path); });
-  require(!is_input && kind != FileKind::run && kind != FileKind::petsc_vectors, PETSC_ERR_ARG_WRONG,
-          "The output '", model_path, "' is ", is_input ? "one of the inputs" : "a recorded run",
-          " and would be overwritten. Give the model another name");
+  for (const std::string &path : paths)
+    require(!same_file(path, model_path), PETSC_ERR_ARG_WRONG, "The output '", model_path,
+            "' is one of the inputs and would be overwritten. Give the model another name");
+  refuse_to_replace(model_path, {FileKind::run, FileKind::petsc_vectors}, "model");
 }
 
 } // namespace

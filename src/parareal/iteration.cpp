@@ -32,7 +32,7 @@ IterationResult Iteration::run(Vec initial, IterationListener &listener) {
   for (Slice &slice : slices_) slice = {copy_of(initial), duplicate(initial), {}};
 
   IterationResult result;
-  if (components_.initializer != nullptr && slicing_.slices() > 1)
+  if (components_.initializer != nullptr)
     result.preparation = components_.initializer->prepare(initial);
 
   const auto judge = [&](Sweep &sweep) {
@@ -60,6 +60,7 @@ IterationResult Iteration::run(Vec initial, IterationListener &listener) {
   }
 
   result.verdict = judge_.verdict();
+ result.nonlinear_iterations = work_.nonlinear_iterations;
   if (result.verdict == Verdict::fatal) comms_.throw_if_any(fatal_error_);
   if (result.verdict == Verdict::fine_failed || result.verdict == Verdict::left_plan)
     result.error = share_error(comms_.time(), share_error(comms_.space(), fine_error_));
@@ -228,7 +229,7 @@ Outcome Iteration::call(SliceRecord &record, Cost &cost, Vec result, const std::
     if (outcome == Outcome::fatal) fatal_error_ = latest_error_;
   }
   cost.steps += work_.steps - before.steps;
-  record.nonlinear_iterations += work_.nonlinear_iterations - before.nonlinear_iterations;
+  
   if (outcome == Outcome::fatal) record.outcome = outcome;
   return outcome;
 }

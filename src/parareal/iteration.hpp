@@ -17,6 +17,8 @@ struct IterationResult {
   Verdict verdict = Verdict::iterate;
   std::vector<Sweep> sweeps;
   Cost preparation;
+  /// Of this group alone, in all components.
+ PetscReal nonlinear_iterations = 0;
   /// Why a slice failed, where that ended the iteration.
   std::optional<Error> error;
 

@@ -14,7 +14,7 @@ void visit_fields(Record &record, Visit visit) {
   for (auto *value : {&record.jump, &record.excess, &record.before.steps, &record.before.seconds,
                       &record.passing.steps, &record.passing.seconds, &record.after.steps,
                       &record.after.seconds, &record.fine.steps, &record.fine.nonlinear_iterations,
-                      &record.fine.linear_iterations, &record.fine.rejected_steps, &record.nonlinear_iterations})
+                      &record.fine.linear_iterations, &record.fine.rejected_steps})
     visit(*value);
 }
 

@@ -25,7 +25,7 @@ struct SliceRecord {
   Cost after;
   /// All steps of the slice's fine solution, sampled ones included.
   Work fine;
-  PetscReal nonlinear_iterations = 0;
+  
 };
 
 struct Sweep {

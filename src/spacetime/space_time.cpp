@@ -6,6 +6,18 @@ SpaceTime::SpaceTime(MPI_Comm space, MPI_Comm time)
     : space_(space), time_(time), space_alarm_(space), time_alarm_(time), group_(rank_in(time)),
       groups_(size_of(time)) {}
 
+const char *SpaceTime::first_difference(const std::vector<std::pair<const char *, PetscReal>> &values) const {
+  std::vector<PetscReal> extremes;
+  for (const auto &[name, value] : values) extremes.insert(extremes.end(), {value, -value});
+  reduce(time_, MPI_MAX, extremes.data(), extremes.size());
+  std::size_t first = 0;
+  while (first < values.size() &&
+         !(extremes[2 * first] + extremes[2 * first + 1] > 1e-12 * std::abs(extremes[2 * first])))
+    ++first;
+  first = static_cast<std::size_t>(reduced(space_, MPI_MIN, static_cast<PetscReal>(first)));
+  return first < values.size() ? values[first].first : nullptr;
+}
+
 void SpaceTime::throw_if_any(const std::optional<Error> &own) const {
   const std::optional<Error> error = share_error(time_, share_error(space_, own));
   // A negative code stands for a Python exception, which must surface in the process that holds it.

@@ -17,6 +17,11 @@ public:
   /// True on one rank of all.
   bool speaks() const { return group_ == 0 && rank_in(space_) == 0; }
 
+  /// The largest value on any rank.
+  PetscReal largest(PetscReal value) const { return reduced(time_, MPI_MAX, reduced(space_, MPI_MAX, value)); }
+  /// The name of the first value on which groups differ by more than round-off, or null.
+  const char *first_difference(const std::vector<std::pair<const char *, PetscReal>> &values) const;
+
   /// Throws on every rank of every group if any has an error.
   void throw_if_any(const std::optional<Error> &own) const;
   /// Runs `body`, which is collective over the group, and returns its error on all of the group's ranks.

@@ -12,7 +12,9 @@ namespace {
 struct Split {
   MPI_Comm whole = MPI_COMM_NULL;
   MPI_Comm time = MPI_COMM_SELF;
-  bool used = false;
+  MPI_Comm alarm = MPI_COMM_SELF;
+ int in_step = 0;
+ bool used = false;
   bool parted = false;
 };
 
@@ -62,7 +64,8 @@ bool roll_call(bool ending) {
 
 PetscErrorCode end_of_program() {
   return guarded(PETSC_COMM_SELF, "PetscFinalize", [] {
-    if (!split.used)
+    if (split.in_step > 0) meet_or_abort(split.alarm, "one time group ended the program inside TSSolve()");
+ if (!split.used)
       notify(split.whole, text("warning: ", world_groups(),
                                " time groups were asked for, but no parareal solve ran, so each group repeated "
                                "the same work. Add -ts_type parareal, or remove -ts_parareal_groups"));
@@ -84,10 +87,11 @@ void split_world() {
   const int group_size = ranks / static_cast<int>(groups);
   MPI_Comm space = MPI_COMM_NULL;
   split.whole = PETSC_COMM_WORLD;
-  // Both communicators are in use until MPI ends.
+  // These communicators are in use until MPI ends.
   check_mpi(MPI_Comm_split(split.whole, rank / group_size, rank, &space));
   check_mpi(MPI_Comm_split(split.whole, rank % group_size, rank, &split.time));
-  PETSC_COMM_WORLD = space;
+  check_mpi(MPI_Comm_dup(split.time, &split.alarm));
+ PETSC_COMM_WORLD = space;
 #if defined(PETSC_HAVE_FORTRAN) || defined(PETSC_USE_FORTRAN_BINDINGS)
   // Fortran programs hold their own copy of PETSC_COMM_WORLD.
   check(PetscInitializeFortran());
@@ -112,6 +116,16 @@ void meet_world_groups() {
 }
 
 void note_groups_used() { split.used = true; }
+
+GroupsInStep::GroupsInStep() { ++split.in_step; }
+
+GroupsInStep::~GroupsInStep() { --split.in_step; }
+
+void require_within_group(MPI_Comm of_object, const char *what) {
+  require(split.whole == MPI_COMM_NULL || size_of(of_object) <= size_of(PETSC_COMM_WORLD), PETSC_ERR_ARG_WRONG,
+          "The program builds its ", what,
+          " on MPI_COMM_WORLD, which spans all time groups. Build it on PETSC_COMM_WORLD");
+}
 
 MPI_Comm error_comm(MPI_Comm of_object) {
   const bool spans_group = split.whole != MPI_COMM_NULL && size_of(of_object) == size_of(PETSC_COMM_WORLD);

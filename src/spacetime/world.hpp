@@ -22,6 +22,19 @@ void meet_world_groups();
 /// Lets the end of the program know that the groups were not for nothing.
 void note_groups_used();
 
+/// While one lives, the groups wait for each other's messages. A group that ends the program then aborts the
+/// job, unless all do.
+class GroupsInStep {
+public:
+  GroupsInStep();
+  GroupsInStep(const GroupsInStep &) = delete;
+  GroupsInStep &operator=(const GroupsInStep &) = delete;
+  ~GroupsInStep();
+};
+
+/// Throws if an object spans several groups.
+void require_within_group(MPI_Comm of_object, const char *what);
+
 /// Where to raise an error that all groups have agreed on, so that it is printed once.
 MPI_Comm error_comm(MPI_Comm of_object);
 

@@ -8,7 +8,7 @@ namespace pintcast {
 /// Any TSType as a propagator that crosses a slice in a few large steps.
 class CoarseStepper : public Propagator {
 public:
-  CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, TsConstructor construct,
+  CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, 
                 PetscInt steps);
 
   std::string name() const override { return type_; }

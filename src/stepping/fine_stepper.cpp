@@ -5,6 +5,7 @@
 #include "stepping/step.hpp"
 #include "stepping/ts_state.hpp"
 #include "support/collective.hpp"
+#include "support/log_event.hpp"
 
 #include <cmath>
 
@@ -39,7 +40,7 @@ FineStepper::FineStepper(TS ts, const Slicing &slicing, Work &work, Helpers help
     : ts_(ts), slicing_(slicing), work_(work), helpers_(std::move(helpers)),
       solution_(Handle<Vec>::share(ts->vec_sol)), dm_(Handle<DM>::share(ts->dm)), max_time_(ts->max_time),
       max_steps_(ts->max_steps), step_limit_(step_limit(ts)), final_time_mode_(ts->exact_final_time),
-      output_times_(output_times(ts)) {}
+      output_times_(output_times(ts)), end_time_(ts->ptime) {}
 
 void FineStepper::begin(PetscInt slice, Vec start) {
   Instant instant = slicing_.boundary(slice);
@@ -128,7 +129,8 @@ void FineStepper::spool_frame(PetscInt slice) {
 }
 
 void FineStepper::advance(PetscInt slice, Vec start, Vec end) {
-  Spool *spool = helpers_.spool;
+  const Logged logged(Event::fine);
+ Spool *spool = helpers_.spool;
   const bool every_step = spool != nullptr && spool->keep() == Spool::Keep::every_step;
   const bool spooled = every_step || (spool != nullptr && slice + 1 == slicing_.slices());
   const SliceScope scope(ts_, slicing_.adaptive());
@@ -151,7 +153,8 @@ void FineStepper::advance(PetscInt slice, Vec start, Vec end) {
     }
   });
   if (every_step) collectively(comm_of(ts_), [&] { spool->check_written(); });
-  read_state(ts_, end);
+  if (slice + 1 == slicing_.slices()) end_time_ = ts_->ptime;
+ read_state(ts_, end);
 }
 
 void FineStepper::sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) {

@@ -29,6 +29,9 @@ public:
   Work work_of_last_slice() const override { return slice_work_; }
   void sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) override;
 
+  /// Where the last slice ended, if this stepper has taken it; else where the solve starts.
+  PetscReal end_time() const { return end_time_; }
+
   /// Sampled steps are not taken again by advance(). That restarts the integrator, so it needs one without
   /// history.
   void reuse_samples() { reuse_samples_ = true; }
@@ -60,7 +63,8 @@ private:
   PetscInt step_limit_;
   TSExactFinalTimeOption final_time_mode_;
   Reals output_times_;
-  bool reuse_samples_ = false;
+  PetscReal end_time_;
+ bool reuse_samples_ = false;
   std::map<PetscInt, Checkpoint> checkpoints_;
   /// Of the slice in hand.
   PetscInt first_step_ = 0;

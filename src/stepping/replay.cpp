@@ -2,6 +2,7 @@
 
 #include "stepping/suitability.hpp"
 #include "stepping/ts_state.hpp"
+#include "support/log_event.hpp"
 
 namespace pintcast {
 
@@ -32,6 +33,7 @@ void Replay::fetch_frame() {
 }
 
 void Replay::step() {
+ const Logged logged(Event::replay);
   const Reals &frame = spool_->frame();
   PetscInt step = ts_->steps;
   while (step == ts_->steps) {

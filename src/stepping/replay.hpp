@@ -2,6 +2,7 @@
 
 #include "spacetime/slicing.hpp"
 #include "spacetime/space_time.hpp"
+#include "spacetime/world.hpp"
 #include "stepping/spool.hpp"
 #include "support/vec.hpp"
 
@@ -25,8 +26,9 @@ public:
 private:
   void fetch_frame();
 
-  TS ts_;
-  const SpaceTime &comms_;
+  GroupsInStep in_step_;
+ TS ts_;
+ const SpaceTime &comms_;
   Slicing slicing_;
   std::unique_ptr<Spool> spool_;
   Reals slice_steps_;

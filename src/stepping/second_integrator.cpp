@@ -1,5 +1,8 @@
 #include "stepping/second_integrator.hpp"
 
+#include "stepping/integrators.hpp"
+#include "stepping/ts_equation.hpp"
+
 namespace pintcast {
 namespace {
 
@@ -23,15 +26,9 @@ void exchange_hooks(Link &list, Link &kept, TS owner) {
 
 } // namespace
 
-bool has_jacobian(TS ts) {
-  decltype(_DMTSOps::ijacobian) implicit = nullptr;
-  decltype(_DMTSOps::rhsjacobian) explicit_part = nullptr;
-  check(DMTSGetIJacobian(ts->dm, &implicit, nullptr));
-  check(DMTSGetRHSJacobian(ts->dm, &explicit_part, nullptr));
-  return implicit != nullptr || explicit_part != nullptr;
-}
 
-SecondIntegrator::SecondIntegrator(TS ts, const std::string &type, TsConstructor construct) : ts_(ts) {
+
+SecondIntegrator::SecondIntegrator(TS ts, const std::string &type) : ts_(ts) {
   // Some integrators would choose the type of a solver that has none yet.
   if (ts->usessnes == PETSC_TRUE && ts->snes != nullptr && as_object(ts->snes)->type_name == nullptr)
     check(SNESSetType(ts->snes, SNESNEWTONLS));
@@ -39,7 +36,7 @@ SecondIntegrator::SecondIntegrator(TS ts, const std::string &type, TsConstructor
   try {
     const Turn turn(*this);
     check(PetscObjectChangeTypeName(as_object(ts), type.c_str()));
-    check(construct(ts));
+    check(constructor_of(type)(ts));
     TSAdapt adapt = nullptr;
     check(TSGetAdapt(ts, &adapt));
     check(TSAdaptSetType(adapt, TSADAPTNONE));

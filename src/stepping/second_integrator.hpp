@@ -4,13 +4,13 @@
 
 namespace pintcast {
 
-using TsConstructor = PetscErrorCode (*)(TS);
+
 
 /// Another integrator inside the program's TS. A separate TS would lose callbacks, matrices and solver
 /// settings, so the two take turns in one object, and only what belongs to a TSType is exchanged.
 class SecondIntegrator {
 public:
-  SecondIntegrator(TS ts, const std::string &type, TsConstructor construct);
+  SecondIntegrator(TS ts, const std::string &type);
   SecondIntegrator(const SecondIntegrator &) = delete;
   SecondIntegrator &operator=(const SecondIntegrator &) = delete;
   ~SecondIntegrator();
@@ -48,7 +48,6 @@ private:
   DMSubDomainHookLink subdomain_hooks_ = nullptr;
 };
 
-/// Whether an implicit integrator would find a Jacobian that the program computes.
-bool has_jacobian(TS ts);
+
 
 } // namespace pintcast

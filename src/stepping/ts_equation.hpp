@@ -17,4 +17,10 @@ private:
   TS ts_;
 };
 
+bool has_implicit_form(TS ts);
+/// Whether an implicit integrator would find a Jacobian that the program computes.
+bool has_jacobian(TS ts);
+/// Whether the program computes one for each of its functions.
+bool has_complete_jacobian(TS ts);
+
 } // namespace pintcast

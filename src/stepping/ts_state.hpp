@@ -32,4 +32,27 @@ inline Handle<Vec> copy_of_state(TS ts) {
   return state;
 }
 
+/// Puts back the state, clock and limits of a TS at the end of the scope.
+class SavedStart {
+public:
+  SavedStart(TS ts, Vec state) : ts_(ts), state_(state), progress_(std::in_place, ts) {}
+  SavedStart(const SavedStart &) = delete;
+  SavedStart &operator=(const SavedStart &) = delete;
+  ~SavedStart() {
+    // A hook that replaced the solution has ended the solve already.
+    try {
+      if (local_state_size(ts_) == local_size(state_)) write_state(state_, ts_);
+    } catch (const Error &) {
+      ts_->reason = TS_DIVERGED_STEP_REJECTED;
+    }
+  }
+
+  void restore_progress() { progress_.emplace(ts_); }
+
+private:
+  TS ts_;
+  Vec state_;
+  std::optional<SavedProgress> progress_;
+};
+
 } // namespace pintcast

@@ -68,6 +68,13 @@ void meet_or_abort(MPI_Comm alarm, const std::string &cause) {
   MPI_Abort(MPI_COMM_WORLD, PETSC_ERR_LIB);
 }
 
+void wait_asleep(MPI_Request &request) {
+  for (int done = 0;; std::this_thread::sleep_for(std::chrono::microseconds(200))) {
+    check_mpi(MPI_Test(&request, &done, MPI_STATUS_IGNORE));
+    if (done != 0) return;
+  }
+}
+
 void notify(MPI_Comm comm, const std::string &message) {
   if (rank_in(comm) == 0) (void)std::fprintf(stderr, "pintcast: %s\n", message.c_str());
 }

@@ -25,6 +25,9 @@ void collectively(MPI_Comm comm, const std::function<void()> &body);
 /// otherwise aborts the job, since the others would wait for ever. Nothing else may use `alarm`.
 void meet_or_abort(MPI_Comm alarm, const std::string &cause);
 
+/// Waits without keeping a core busy.
+void wait_asleep(MPI_Request &request);
+
 /// Prints one line on the standard error of the first rank.
 void notify(MPI_Comm comm, const std::string &message);
 

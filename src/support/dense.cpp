@@ -99,6 +99,8 @@ Matrix multiply(MatrixView a, MatrixView b) {
   return result;
 }
 
+Matrix gram(MatrixView a) { return multiply(transposed(a), a); }
+
 Svd::Svd(Matrix a)
     : u(a.rows(), std::min(a.rows(), a.columns())), sigma(u.columns()), vt(u.columns(), a.columns()) {
   if (sigma.empty()) return;

@@ -69,6 +69,9 @@ void axpy(std::size_t length, PetscScalar factor, const PetscScalar *x, PetscSca
 void multiply_into(MatrixView a, MatrixView b, PetscScalar *result, PetscScalar keep = 0);
 Matrix multiply(MatrixView a, MatrixView b);
 
+/// a^T a
+Matrix gram(MatrixView a);
+
 /// Thin singular value decomposition, a = u diag(sigma) vt.
 struct Svd {
   explicit Svd(Matrix a);

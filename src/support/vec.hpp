@@ -15,6 +15,15 @@ inline Handle<Vec> duplicate(Vec like) {
   return result;
 }
 
+/// Zeros, spread evenly over the ranks.
+inline Handle<Vec> even_vector(MPI_Comm comm, PetscInt unknowns) {
+  Handle<Vec> vec;
+  check(VecCreate(comm, vec.out()));
+  check(VecSetSizes(vec, PETSC_DECIDE, unknowns));
+  check(VecSetType(vec, VECSTANDARD));
+  return vec;
+}
+
 inline Handle<Vec> copy_of(Vec source) {
   Handle<Vec> result = duplicate(source);
   check(VecCopy(source, result));

@@ -1,0 +1,34 @@
+// From the user's settings to what a solve does.
+#pragma once
+
+#include "forecast/local_weights.hpp"
+#include "solver/settings.hpp"
+
+namespace pintcast {
+
+struct Method {
+  std::string fine;
+  std::string init;
+  std::string coarse;
+  /// Per slice, for an integrator as coarse propagator or initializer; empty to choose from the slicing.
+  std::optional<PetscInt> coarse_steps;
+  Fit fit = Fit::residual;
+  PetscInt global_memory = 0;
+  PetscInt local_memory = 0;
+  LocalSettings local;
+  bool newton_guess = false;
+
+  bool uses(const char *method) const { return init == method || coarse == method; }
+  bool forecasts() const { return uses(global_method) || uses(local_method); }
+};
+
+/// The integrator of `ts` must be the fine one.
+Method choose_method(TS ts, const Settings &settings);
+
+/// Throws if the method cannot run as the user asked.
+void check_method(const Method &method, const Settings &settings, const Slicing &slicing);
+
+/// Why Newton guesses that the user asked for are not made, or nothing.
+std::string unmet_wish_for_guesses(TS ts, const ForecastSettings &settings);
+
+} // namespace pintcast

@@ -1,0 +1,59 @@
+// What the user has asked for. Whatever is empty is chosen at the start of a solve.
+#pragma once
+
+#include "forecast/forecast.hpp"
+#include "parareal/judge.hpp"
+#include "stepping/shells.hpp"
+
+namespace pintcast {
+
+constexpr const char *global_method = "global";
+constexpr const char *local_method = "local";
+constexpr const char *no_method = "none";
+
+constexpr std::array<const char *, 3> fit_names{"mode", "joint", "residual"};
+constexpr std::array<const char *, 2> norm_names{"sum", "max"};
+
+template <class Choice, std::size_t length>
+const char *name_of(Choice choice, const std::array<const char *, length> &names) {
+  return names[static_cast<std::size_t>(choice)];
+}
+
+struct PararealSettings {
+  /// MPI_COMM_NULL for the split made at start-up.
+  MPI_Comm time = MPI_COMM_NULL;
+  /// Only to check: the communicators decide.
+  std::optional<PetscInt> groups;
+  std::optional<PetscInt> slices;
+  std::string init;
+  std::string coarse;
+  std::optional<PetscInt> coarse_steps;
+  InitFunction init_function;
+  CoarseFunction coarse_function;
+  Stopping stopping;
+  bool monitor = false;
+  bool print_reason = false;
+  bool verify = false;
+  std::string report;
+};
+
+struct ForecastSettings {
+  std::string record;
+  std::string model_path;
+  /// The program's own bases, or the file's model once a solve has read it.
+  std::shared_ptr<const Model> model;
+  Fit fit = Fit::residual;
+  std::optional<PetscInt> memory;
+  std::optional<PetscInt> local_modes;
+  std::optional<PetscReal> local_energy;
+  std::optional<bool> newton_guess;
+
+  bool has_model() const { return model != nullptr || !model_path.empty(); }
+};
+
+struct Settings {
+  PararealSettings parareal;
+  ForecastSettings forecast;
+};
+
+} // namespace pintcast
