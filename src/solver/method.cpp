@@ -14,12 +14,12 @@ std::string default_coarse(TS ts) {
   return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? TSBEULER : no_method;
 }
 
-bool guesses_pay(const Settings &settings) {
-  // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
-  return settings.forecast.fit != Fit::mode && settings.parareal.stopping.rtol > 0;
-}
-
 } // namespace
+
+bool wants_guesses(const Settings &settings) {
+  // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
+  return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode && settings.parareal.stopping.rtol > 0);
+}
 
 Method choose_method(TS ts, const Settings &settings) {
   constexpr PetscInt papers_memory = 8;
@@ -39,7 +39,7 @@ Method choose_method(TS ts, const Settings &settings) {
   method.local_memory = forecast.memory.value_or(papers_memory);
   method.local = {forecast.local_modes, forecast.local_energy, as_in_paper};
   if (as_in_paper && forecast.local_modes) method.local.energy = forecast.local_energy.value_or(1);
-  method.newton_guess = forecast.has_model() && forecast.newton_guess.value_or(guesses_pay(settings)) &&
+  method.newton_guess = forecast.has_model() && wants_guesses(settings) &&
                         obstacle_to_guesses(ts).empty();
   return method;
 }

@@ -22,6 +22,8 @@ struct Method {
   bool forecasts() const { return uses(global_method) || uses(local_method); }
 };
 
+bool wants_guesses(const Settings &settings);
+
 /// The integrator of `ts` must be the fine one.
 Method choose_method(TS ts, const Settings &settings);
 

@@ -16,7 +16,8 @@ std::string obstacle_to_guesses(TS ts) {
   const auto is = [&](const char *type) { return has_type(ts, type); };
   if (!is(TSBEULER) && !is(TSCN) && !is(TSTHETA) && !is(TSBDF) && !is(TSARKIMEX))
     return "they need one of the integrators beuler, cn, theta, bdf and arkimex";
-  if (!has_type(ts->snes, SNESNEWTONLS) && !has_type(ts->snes, SNESNEWTONTR) &&
+  if (ts->snes == nullptr) return "";
+ if (!has_type(ts->snes, SNESNEWTONLS) && !has_type(ts->snes, SNESNEWTONTR) &&
       as_object(ts->snes)->type_name != nullptr)
     return "they need the nonlinear solver newtonls or newtontr";
   if (ts->snes->ops->computeinitialguess != nullptr) return "the program computes its own";

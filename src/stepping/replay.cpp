@@ -62,8 +62,7 @@ void ReplayedStep::remember_start() {
 }
 
 void ReplayedStep::interpolate(PetscReal time, Vec result) {
-  require(ts_->ops->interpolate != nullptr, PETSC_ERR_SUP, "The integrator '", as_object(ts_)->type_name,
-          "' cannot interpolate");
+  
   if (!std::exchange(retaken_, true)) {
     // Monitors see the solution locked, so the step is taken in a copy.
     const Handle<Vec> solution = duplicate(ts_->vec_sol);

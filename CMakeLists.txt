@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.21)
+
+file(READ include/pintcast_version.h version_header)
+string(REGEX MATCH "MAJOR ([0-9]+).*MINOR ([0-9]+).*PATCH ([0-9]+)" _ "${version_header}")
+project(pintcast VERSION ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_3} LANGUAGES C CXX
+  DESCRIPTION "Parallel-in-time integration for PETSc programs")
+
+option(PINTCAST_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+option(PINTCAST_TESTS "Build the tests" OFF)
+option(PINTCAST_WERROR "Treat compiler warnings as errors" OFF)
+option(PINTCAST_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 99)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
+
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${PINTCAST_WERROR}>:-Werror>)
+if(PINTCAST_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(cmake/PintcastDependencies.cmake)
+include(cmake/LibraryDependencies.cmake)
+
+add_subdirectory(src)
+include(cmake/Install.cmake)
+if(PINTCAST_EXAMPLES OR PINTCAST_TESTS)
+  add_subdirectory(examples)
+endif()
+if(PINTCAST_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

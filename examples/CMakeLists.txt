@@ -1,0 +1,4 @@
+foreach(example burgers)
+  add_executable(${example} ${example}.c)
+  target_link_libraries(${example} PRIVATE pintcast::pintcast)
+endforeach()

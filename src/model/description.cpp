@@ -1,0 +1,79 @@
+#include "model/description.hpp"
+
+#include "model/assessment.hpp"
+#include "model/run_file.hpp"
+#include "support/print.hpp"
+
+namespace pintcast {
+namespace {
+
+void describe_unknowns(PetscViewer viewer, PetscInt unknowns, std::int64_t fingerprint) {
+  print_line(viewer, "  unknowns: ", unknowns,
+             fingerprint == Ordering::portable ? "" : " (in the order of one partition of the mesh)");
+}
+
+void describe_run(PetscViewer viewer, const std::string &path) {
+  MPI_Comm comm = comm_of(viewer);
+  std::optional<Run> run;
+  collectively(comm, [&] { run.emplace(path); });
+  const Handle<Vec> state = even_vector(comm, run->unknowns());
+  const RowRange rows{first_row(state), local_size(state)};
+  for (PetscInt step = 0; step < count(run->times()); ++step) run->read(comm, rows, {step}, WriteArray(state).data());
+  print_line(viewer, "Recorded run '", path, "'");
+  describe_unknowns(viewer, run->unknowns(), run->fingerprint());
+  print_line(viewer, "  steps: ", run->times().size() - 1, run->adaptive() ? ", adaptive" : "");
+  print_line(viewer, "  time: ", run->times().front(), " to ", run->times().back());
+}
+
+void describe_decay(PetscViewer viewer, const Reals &sigma, PetscInt modes) {
+  print_line(viewer, "  singular values:");
+  const auto show = [&](PetscInt mode) {
+    print_line(viewer, cell(mode, 9), "  ", scientific(sigma[mode - 1], 9));
+  };
+  for (PetscInt64 decade = 1; decade < modes; decade *= 10)
+    for (const PetscInt64 mode : {decade, 2 * decade, 3 * decade, 5 * decade, 8 * decade})
+      if (mode < modes) show(static_cast<PetscInt>(mode));
+  if (modes > 0) show(modes);
+}
+
+} // namespace
+
+void describe_model(PetscViewer viewer, const ModelFile &file) {
+  const ModelHeader &header = file.header();
+  const Assessment &assessment = file.assessment();
+  const Reals sigma = file.singular_values();
+  const Traces traces = file.traces();
+  print_line(viewer, "Trained model '", file.path(), "'");
+  describe_unknowns(viewer, header.unknowns, header.fingerprint);
+  print_line(viewer, "  runs: ", header.runs);
+  print_line(viewer, "  steps: ", header.steps);
+  print_line(viewer, "  time: ", traces.knots().front(), " to ", traces.knots().back());
+  print_line(viewer, "  modes: ", header.modes);
+  describe_decay(viewer, sigma, header.modes);
+  print_line(viewer, "  relative error of the modes on the training runs: at most ", scientific(assessment.truncation, 1));
+  if (assessment.held_out_median >= 0)
+    print_line(viewer, "  forecast error estimated from held-out runs: median ", scientific(assessment.held_out_median, 1),
+               ", worst ", scientific(assessment.held_out_worst, 1));
+  print_line(viewer, "  ", advice(assessment));
+}
+
+void describe_file(PetscViewer viewer, const std::string &path) {
+  MPI_Comm comm = comm_of(viewer);
+  FileKind kind = FileKind::foreign;
+  collectively(comm, [&] {
+    const RecordReader reader(path);
+    kind = reader.kind();
+    if (kind == FileKind::foreign) reader.reject("it is not a pintcast file");
+  });
+  if (kind != FileKind::model) return describe_run(viewer, path);
+  const ModelFile file = ModelFile::open(comm, path);
+  if (file.header().modes > 0) (void)file.basis(even_vector(comm, file.header().unknowns), file.header().modes);
+  collectively(comm, [&] {
+    const Traces traces = file.traces();
+    for (PetscInt knot = 0; knot < file.header().knots; ++knot) (void)traces.at_knot(knot);
+    (void)file.singular_values();
+  });
+  describe_model(viewer, file);
+}
+
+} // namespace pintcast

@@ -1,0 +1,71 @@
+// Starting the library, linked or loaded.
+#include "plugin/api.hpp"
+
+#include "spacetime/world.hpp"
+#include "support/log_event.hpp"
+
+namespace pintcast {
+namespace {
+
+bool registered = false;
+
+PetscErrorCode forget_registration() {
+  registered = false;
+  return PETSC_SUCCESS;
+}
+
+void register_package() {
+  if (std::exchange(registered, true)) return;
+  Attachment::register_types();
+  register_log_events();
+  check(PetscRegisterFinalize(forget_registration));
+}
+
+PetscErrorCode split_and_register(const char *function) {
+  return guarded(PETSC_COMM_WORLD, function, [] {
+    split_world();
+    register_package();
+  });
+}
+
+} // namespace
+
+PetscErrorCode with_attachment(TS ts, const char *function, const std::function<void(Attachment &)> &body) {
+  return guarded(ts != nullptr ? comm_of(ts) : PETSC_COMM_SELF, function, [&] {
+    require(as_object(given(ts, "ts"))->classid == TS_CLASSID, PETSC_ERR_ARG_WRONG, "The first argument is not a TS");
+    register_package();
+    body(Attachment::of(ts));
+  });
+}
+
+PetscErrorCode change_settings(TS ts, const char *function, const std::function<void(Settings &)> &change) {
+  return with_attachment(ts, function, [&](Attachment &self) {
+    const Attachment::Unwrapped scope(self);
+    change(self.driver.settings);
+    self.driver.watch();
+  });
+}
+
+} // namespace pintcast
+
+using namespace pintcast;
+
+/// PETSc calls this inside PetscInitialize() for -dll_append.
+PINTCAST_EXTERN PetscErrorCode PetscDLLibraryRegister_pintcast() { return split_and_register(__func__); }
+
+PetscErrorCode PintcastInitialize(int *argc, char ***argv, const char file[], const char help[]) {
+  PetscCall(PetscInitialize(argc, argv, file, help));
+  return split_and_register(__func__);
+}
+
+PetscErrorCode PintcastFinalize() { return PetscFinalize(); }
+
+PetscErrorCode PintcastSetGroups(PetscInt groups) {
+  if (PetscInitializeCalled == PETSC_FALSE)
+    return PetscOptionsSetValue(nullptr, "-ts_parareal_groups", std::to_string(groups).c_str());
+  return guarded(PETSC_COMM_SELF, __func__, [] {
+    fail(PETSC_ERR_ORDER, "The ranks are split when PETSc starts. Call PintcastSetGroups() before PintcastInitialize()");
+  });
+}
+
+PetscErrorCode PintcastInitializePackage() { return guarded(PETSC_COMM_SELF, __func__, register_package); }

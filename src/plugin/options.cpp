@@ -1,0 +1,148 @@
+#include "plugin/options.hpp"
+
+#include "plugin/values.hpp"
+#include "stepping/integrators.hpp"
+
+namespace pintcast {
+namespace {
+
+using Text = std::array<char, PETSC_MAX_PATH_LEN>;
+
+struct Option {
+  const char *name;
+  const char *meaning;
+  const char *setter;
+};
+
+/// Reads options of each kind. An option that needs a value and has none is an error, not the default.
+class Reader {
+public:
+  Reader(OptionItems items, const char *title) : PetscOptionsObject(items) { check(heading(title)); }
+
+  /// Empty if the option is not given; `shown` is for -help.
+  std::optional<std::string> word(const Option &option, const std::string &shown) const {
+    Text value{};
+    PetscBool set = PETSC_FALSE;
+    check(PetscOptionsString(option.name, option.meaning, option.setter, shown.c_str(), value.data(), value.size(), &set));
+    require_value(option, value[0] != '\0');
+    return set == PETSC_TRUE ? std::optional<std::string>(value.data()) : std::nullopt;
+  }
+
+  PetscInt integer(const Option &option, PetscInt value) const {
+    PetscBool set = PETSC_FALSE;
+    require_readable(option, "a whole number", [&] {
+      check(PetscOptionsInt(option.name, option.meaning, option.setter, value, &value, &set));
+    });
+    require_value(option, set == PETSC_TRUE);
+    return value;
+  }
+
+  void count(const Option &option, std::optional<PetscInt> &value) const {
+    value = checked_count(option.name, integer(option, or_default(value)));
+  }
+
+  PetscReal real(const Option &option, PetscReal value) const {
+    PetscBool set = PETSC_FALSE;
+    require_readable(option, "a number", [&] {
+      check(PetscOptionsReal(option.name, option.meaning, option.setter, value, &value, &set));
+    });
+    require_value(option, set == PETSC_TRUE);
+    return value;
+  }
+
+  /// Returns whether the option is given.
+  bool flag(const Option &option, bool &value) const {
+    PetscBool read = petsc_bool(value);
+    PetscBool set = PETSC_FALSE;
+    require_readable(option, "true or false", [&] {
+      check(PetscOptionsBool(option.name, option.meaning, option.setter, read, &read, &set));
+    });
+    value = read == PETSC_TRUE;
+    return set == PETSC_TRUE;
+  }
+
+  template <class Choice, std::size_t length>
+  void choice(const Option &option, const std::array<const char *, length> &names, Choice &value) const {
+    const std::string given = word(option, name_of(value, names)).value_or(name_of(value, names));
+    std::string list;
+    for (const char *name : names) list += text(list.empty() ? "" : ", ", name);
+    const auto found = std::find(names.begin(), names.end(), given);
+    require(found != names.end(), PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown value '", given, "' for ", option.name,
+            ". Choose one of ", list);
+    value = static_cast<Choice>(found - names.begin());
+  }
+
+private:
+  PetscErrorCode heading(const char *title) const {
+    PetscOptionsHeadBegin(PetscOptionsObject, title);
+    return PETSC_SUCCESS;
+  }
+
+  static void require_readable(const Option &option, const char *kind, const std::function<void()> &read) {
+    if (const auto error = attempt(read))
+      fail(PETSC_ERR_ARG_WRONG, "Cannot read ", option.name, ": ", error->what(), ". Give ", kind);
+  }
+
+  void require_value(const Option &option, bool has_value) const {
+    PetscBool present = PETSC_FALSE;
+    check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, option.name, &present));
+    require(has_value || present == PETSC_FALSE, PETSC_ERR_ARG_WRONG, option.name, " needs a value");
+  }
+
+  /// PETSc's macros look for this name.
+  OptionItems PetscOptionsObject;
+};
+
+void read_stopping(const Reader &read, Stopping &stopping) {
+  constexpr const char *setter = "TSPararealSetTolerances";
+  const PetscReal rtol = read.real({"-ts_parareal_rtol", "Relative tolerance of the jumps; 0 for the serial answer", setter}, stopping.rtol);
+  const PetscReal atol = read.real({"-ts_parareal_atol", "Absolute tolerance of the jumps", setter}, stopping.atol);
+  const PetscInt most = read.integer({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter}, max_iterations_or_default(stopping));
+  set_tolerances(stopping, rtol, atol, most);
+  read.choice({"-ts_parareal_norm", "How the jumps combine: sum or max", "TSPararealSetNormType"}, norm_names, stopping.norm);
+  read.flag({"-ts_parareal_safeguard", "Drop what does harm, and finish serially where that is cheaper", "TSPararealSetSafeguard"}, stopping.safeguard);
+}
+
+} // namespace
+
+bool options_choose_parareal(TS ts) {
+  Text type{};
+  check(PetscOptionsGetString(as_object(ts)->options, as_object(ts)->prefix, "-ts_type", type.data(), type.size(), nullptr));
+  return std::string(type.data()) == parareal_type;
+}
+
+std::string read_parareal_options(OptionItems items, const std::string &fine, PararealSettings &settings) {
+  const Reader read(items, "Parareal options (-2 leaves the choice to pintcast)");
+  read.count({"-ts_parareal_groups", "Time groups; must divide the number of ranks", "PintcastSetGroups"}, settings.groups);
+  read.count({"-ts_parareal_slices", "Time slices; by default one per group", "TSPararealSetSlices"}, settings.slices);
+  const auto chosen = read.word({"-ts_parareal_fine", "Fine integrator", "TSPararealSetFineType"}, fine);
+  if (const auto type = read.word({"-ts_parareal_init", "Initializer: global, local, none or a TS type", "TSPararealSetInitType"}, settings.init))
+    settings.init = checked_init(*type);
+  if (const auto type = read.word({"-ts_parareal_coarse", "Coarse propagator: local, none or a TS type", "TSPararealSetCoarseType"}, settings.coarse))
+    settings.coarse = checked_coarse(*type);
+  read.count({"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"}, settings.coarse_steps);
+  read_stopping(read, settings.stopping);
+  read.flag({"-ts_parareal_monitor", "Print the jumps after each sweep", "TSPararealSetMonitor"}, settings.monitor);
+  read.flag({"-ts_parareal_converged_reason", "Print why the iteration ended", "TSPararealSetPrintReason"}, settings.print_reason);
+  read.flag({"-ts_parareal_verify", "Also solve serially; print true error and speedup", "TSPararealSetVerify"}, settings.verify);
+  if (const auto path = read.word({"-ts_parareal_report", "Write the solve's record as JSON", "TSPararealSetReport"}, settings.report))
+    settings.report = *path;
+  return checked_fine(chosen.value_or(fine));
+}
+
+void read_forecast_options(OptionItems items, ForecastSettings &settings) {
+  const Reader read(items, "Forecast options (-2 leaves the choice to pintcast)");
+  if (const auto path = read.word({"-ts_forecast_record", "Record the solve in this file", "TSForecastSetRecord"}, settings.record))
+    settings.record = *path;
+  if (const auto path = read.word({"-ts_forecast_model", "Forecast from this trained model", "TSForecastSetModel"}, settings.model_path))
+    set_model_path(settings, *path);
+  read.choice({"-ts_forecast_fit", "How a forecast is fitted: mode, joint or residual", "TSForecastSetFit"}, fit_names, settings.fit);
+  read.count({"-ts_forecast_memory", "Steps that a forecast samples", "TSForecastSetMemory"}, settings.memory);
+  read.count({"-ts_forecast_local_modes", "Modes of the local forecast", "TSForecastSetLocalModes"}, settings.local_modes);
+  settings.local_energy = checked_energy(read.real({"-ts_forecast_local_energy", "Energy kept in the local time bases", "TSForecastSetLocalEnergy"}, or_default(settings.local_energy)));
+  bool guess = settings.newton_guess.value_or(true);
+  if (read.flag({"-ts_forecast_newton_guess", "Start Newton's method from the forecast", "TSForecastSetNewtonGuess"}, guess))
+    settings.newton_guess = guess;
+}
+
+} // namespace pintcast

@@ -1,0 +1,55 @@
+#include "plugin/view.hpp"
+
+#include "support/print.hpp"
+
+namespace pintcast {
+namespace {
+
+const char *on_or_off(bool on) { return on ? "on" : "off"; }
+
+template <class Value>
+std::string or_else(const std::optional<Value> &value, const char *otherwise) {
+  return value ? text(*value) : otherwise;
+}
+
+void view_parareal(PetscViewer viewer, const Driver &driver, const Method &method) {
+  const PararealSettings &settings = driver.settings.parareal;
+  const Stopping &stopping = settings.stopping;
+  const PetscInt groups = size_of(driver.time_comm());
+  const PetscInt slices = settings.slices.value_or(groups);
+  print_line(viewer, "time groups: ", groups, ", slices: ", slices);
+  print_line(viewer, "initializer: ", method.init, ", coarse propagator: ", method.coarse,
+             ", coarse steps per slice: ", or_else(method.coarse_steps, "chosen from the slices"));
+  print_line(viewer, "tolerances: relative=", stopping.rtol, ", absolute=", stopping.atol, ", norm of the jumps: ",
+             name_of(stopping.norm, norm_names), ", maximum iterations=",
+             stopping.max_iterations < 0 ? slices - 1 : stopping.max_iterations);
+  print_line(viewer, "safeguard: ", on_or_off(stopping.safeguard), ", monitor: ", on_or_off(settings.monitor),
+             ", converged reason: ", on_or_off(settings.print_reason), ", verify: ", on_or_off(settings.verify));
+  if (!settings.report.empty()) print_line(viewer, "report: ", settings.report);
+  const Summary &last = driver.summary();
+  if (last.reason != Reason::iterating)
+    print_line(viewer, "last solve: ", name_of(last.reason), " after ", counted(last.iterations, "iteration"));
+}
+
+void view_forecast(PetscViewer viewer, const ForecastSettings &settings, const Method &method) {
+  if (!settings.record.empty()) print_line(viewer, "forecast record: ", settings.record);
+  if (!settings.has_model()) return;
+  print_line(viewer, "forecast model: ", settings.model_path.empty() ? "the program's bases" : settings.model_path);
+  print_line(viewer, "  fit: ", name_of(method.fit, fit_names), ", memory: ", method.global_memory,
+             ", Newton guess: ", on_or_off(method.newton_guess));
+  print_line(viewer, "  local memory: ", method.local_memory, ", local modes: ",
+             or_else(method.local.modes, "chosen from the model"), ", local energy: ",
+             or_else(method.local.energy, "chosen from the model"));
+}
+
+} // namespace
+
+void view_settings(PetscViewer viewer, TS ts, const Driver &driver) {
+  if (!driver.has_work()) return;
+  const Method method = choose_method(ts, driver.settings);
+  if (driver.parareal) view_parareal(viewer, driver, method);
+  view_forecast(viewer, driver.settings.forecast, method);
+  if (driver.parareal) print_line(viewer, "fine integrator: ", method.fine);
+}
+
+} // namespace pintcast
