@@ -56,7 +56,8 @@ void swap_words(void *words, std::size_t length) {
 
 RecordReader::RecordReader(std::string path) : path_(std::move(path)) {
   struct stat status {};
-  require(stat(path_.c_str(), &status) == 0, PETSC_ERR_FILE_OPEN, "Cannot open '", path_,
+  if (stat(path_.c_str(), &status) != 0)
+ fail(PETSC_ERR_FILE_OPEN, "Cannot open '", path_,
           "': ", std::strerror(errno), ". Check the path; every rank must be able to read it");
   if (!S_ISREG(status.st_mode)) reject("it is not a regular file");
   if (status.st_size == 0) reject("it is empty");

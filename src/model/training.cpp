@@ -49,6 +49,23 @@ void subtract_from_columns(const Matrix &state, PetscInt columns, PetscScalar *v
   for (PetscInt j = 0; j < columns; ++j) axpy(state.size(), -1, state.data(), values + state.size() * j);
 }
 
+/// SLEPc insists on being started, and the program may have started only PETSc.
+class SlepcInUse {
+public:
+  SlepcInUse() {
+    check(SlepcInitialized(&by_program_));
+    if (by_program_ == PETSC_FALSE) check(SlepcInitializeNoArguments());
+  }
+  SlepcInUse(const SlepcInUse &) = delete;
+  SlepcInUse &operator=(const SlepcInUse &) = delete;
+  ~SlepcInUse() {
+    if (by_program_ == PETSC_FALSE) (void)SlepcFinalize();
+  }
+
+private:
+  PetscBool by_program_ = PETSC_FALSE;
+};
+
 class Trainer {
 public:
   Trainer(MPI_Comm comm, const std::vector<Run> &runs, const TrainingOptions &options)
@@ -191,6 +208,7 @@ void train(MPI_Comm comm, const std::vector<std::string> &run_paths, const Train
  std::vector<Run> runs;
   collectively(comm, [&] { runs = open_training_set(run_paths, options.snapshot_times, model_path); });
   ModelWriter writer(comm, model_path);
+ const SlepcInUse slepc;
   Trainer(comm, runs, options).write(options, writer);
 }
 

@@ -9,6 +9,7 @@
 #include "stepping/ts_state.hpp"
 #include "support/clock.hpp"
 #include "support/log_event.hpp"
+#include "support/print.hpp"
 #include "support/progress.hpp"
 
 #include <numeric>
