@@ -58,10 +58,10 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetSlices(TS ts, PetscInt *slices);
    work on it. */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetFineType(TS ts, TSType type);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetFineType(TS ts, TSType *type);
-/* -ts_parareal_init: "global", "local", "none", "shell" or a TSType */
+/* -ts_parareal_init: "global", "local", "rannacher", "none", "shell" or a TSType */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetInitType(TS ts, const char type[]);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetInitType(TS ts, const char *type[]);
-/* -ts_parareal_coarse: "local", "none", "shell" or a TSType */
+/* -ts_parareal_coarse: "rannacher", "local", "none", "shell" or a TSType */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseType(TS ts, const char type[]);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseType(TS ts, const char *type[]);
 /* -ts_parareal_coarse_steps */

@@ -8,13 +8,15 @@
 namespace pintcast {
 namespace {
 
-constexpr PetscInt most_automatic_modes = 32;
+constexpr PetscInt most_automatic_modes = 64;
 /// Longer slices are represented by this many of their steps.
 constexpr PetscInt most_rows = 256;
-/// A disturbance that grows steadily may come out this many times larger than it truly does.
-constexpr PetscReal amplification_limit = 10;
-/// A mode is forecast only if its weights reproduce the training runs to this fraction.
-constexpr PetscReal tolerated_miss = 0.3;
+/// A disturbance that grows steadily may come out this many times larger than it truly does. Tighter
+/// limits leave too few basis vectors to follow a mode, which measures worse.
+constexpr PetscReal amplification_limit = 3000;
+/// A mode that turns further than this within a slice, in radians, cannot be extrapolated: weights that fit
+/// the training runs would blow up any disturbance of another frequency.
+constexpr PetscReal widest_turn = 2;
 
 ModeWeights weights_of_rank(const Matrix &basis, PetscInt memory, PetscInt rank) {
   const Svd sampled(basis.block(0, memory, 0, rank));
@@ -30,11 +32,25 @@ bool is_bounded(const Matrix &gamma, PetscInt steps) {
   return amplification <= amplification_limit * static_cast<PetscReal>(steps);
 }
 
-bool reproduces(const Matrix &changes, const Matrix &gamma) {
-  Matrix miss = changes.block(changes.rows() - 1, 1, 0, changes.columns());
-  miss.add(-1, multiply(transposed(gamma), changes.top(gamma.rows())));
-  const PetscReal typical = changes.norm() / std::sqrt(static_cast<PetscReal>(changes.rows()));
-  return miss.norm() <= tolerated_miss * typical;
+/// Radians per unit of time for each leading mode: the median over time of |trace''| / |trace'|.
+Reals frequencies(const Traces &traces, PetscInt modes) {
+  constexpr PetscInt most_sites = 32;
+  const Reals &knots = traces.knots();
+  std::vector<Reals> ratios(modes);
+  for (PetscInt k = 1; k + 1 < count(knots); k += std::max<PetscInt>(1, count(knots) / most_sites)) {
+    const std::vector<Matrix> around = traces.changes(knots[k], {knots[k - 1], knots[k + 1]}, modes);
+    const PetscReal back = knots[k] - knots[k - 1];
+    const PetscReal ahead = knots[k + 1] - knots[k];
+    const Reals slope{-0.5 / back, 0.5 / ahead};
+    const Reals bend{2 / (back * (back + ahead)), 2 / (ahead * (back + ahead))};
+    for (PetscInt mode = 0; mode < modes; ++mode) {
+      const PetscReal speed = multiply({slope.data(), 1, 2}, around[mode]).norm();
+      if (speed > 0) ratios[mode].push_back(multiply({bend.data(), 1, 2}, around[mode]).norm() / speed);
+    }
+  }
+  Reals result;
+  for (const Reals &of_mode : ratios) result.push_back(of_mode.empty() ? 0 : median(of_mode));
+  return result;
 }
 
 } // namespace
@@ -57,7 +73,8 @@ ModeWeights mode_weights(const Matrix &changes, PetscInt memory, PetscInt steps,
 LocalWeights::LocalWeights(const Traces &traces, PetscInt available_modes, const LocalSettings &settings)
     : traces_(traces), settings_(settings),
       modes_(std::min(available_modes, settings.modes.value_or(most_automatic_modes))) {
-  if (settings.orthonormalized) combinations_ = time_basis_combinations(traces, modes_);
+  if (!settings.modes || !settings.energy) frequencies_ = frequencies(traces, modes_);
+ if (settings.orthonormalized) combinations_ = time_basis_combinations(traces, modes_);
 }
 
 std::vector<ModeWeights> LocalWeights::for_slice(PetscReal start, const Reals &sampled, PetscReal end,
@@ -69,11 +86,11 @@ std::vector<ModeWeights> LocalWeights::for_slice(PetscReal start, const Reals &s
                     (end - sampled.back()) * static_cast<PetscReal>(i) / static_cast<PetscReal>(more));
   const std::vector<Matrix> changes = traces_.changes(start, times, modes_);
   std::vector<ModeWeights> weights;
-  for (PetscInt mode = 0; mode < modes_; ++mode) {
-    const Matrix basis = combinations_.empty() ? changes[mode] : multiply(changes[mode], combinations_[mode]);
-    ModeWeights candidate = mode_weights(basis, count(sampled), steps, settings_.energy);
-    if (!settings_.modes && mode > 0 && !reproduces(changes[mode], candidate.gamma)) break;
-    weights.push_back(std::move(candidate));
+ 
+ for (PetscInt mode = 0; mode < modes_; ++mode) {
+    if (mode > 0 && more > 0 && !frequencies_.empty() && frequencies_[mode] * (end - start) > widest_turn) break;
+ const Matrix basis = combinations_.empty() ? changes[mode] : multiply(changes[mode], combinations_[mode]);
+    weights.push_back(mode_weights(basis, count(sampled), steps, settings_.energy));
   }
   return weights;
 }

@@ -8,7 +8,7 @@
 namespace pintcast {
 
 struct LocalSettings {
-  /// The paper's N-bar. If not given, as many leading modes as the slice can forecast.
+  /// The paper's N-bar. Unless the energy is given too, modes that are too fast for a slice are left out.
   std::optional<PetscInt> modes;
   /// The paper's upsilon. If not given, each basis is cut until its amplification is bounded.
   std::optional<PetscReal> energy;
@@ -44,6 +44,8 @@ private:
   LocalSettings settings_;
   PetscInt modes_;
   std::vector<Matrix> combinations_;
+  /// Empty if the user has chosen both modes and energy.
+ Reals frequencies_;
 };
 
 } // namespace pintcast

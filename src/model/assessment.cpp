@@ -22,10 +22,7 @@ PetscReal distance_from_span(const Matrix &runs, PetscInt held_out, const std::v
   return miss.norm();
 }
 
-PetscReal median(Reals values) {
-  std::nth_element(values.begin(), values.begin() + count(values) / 2, values.end());
-  return values[values.size() / 2];
-}
+
 
 } // namespace
 
@@ -55,8 +52,8 @@ Assessment assess(const Matrix &stacked_traces, const Reals &state_norms, PetscR
 
 std::string advice(const Assessment &assessment) {
   if (assessment.held_out_median < 0) return "One run gives no estimate. Record more runs.";
-  if (assessment.held_out_median < 1e-8) return "More runs are not needed: the error is near solver noise.";
-  if (assessment.held_out_median < 3 * assessment.truncation)
+  if (assessment.expected() < 1e-8) return "More runs are not needed: the error is near solver noise.";
+  if (assessment.expected() < 2 * assessment.truncation)
     return "More runs would not help until the model keeps more modes (-modes).";
   const PetscReal gain = assessment.held_out_half / assessment.held_out_median;
   if (gain < 2)

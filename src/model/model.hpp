@@ -3,6 +3,7 @@
 #include "model/basis.hpp"
 #include "model/traces.hpp"
 
+#include <cmath>
 #include <memory>
 
 namespace pintcast {
@@ -16,6 +17,10 @@ struct Assessment {
   PetscReal held_out_worst = -1;
   /// The median with half of the other runs.
   PetscReal held_out_half = -1;
+
+  /// On a grid of parameters a held-out run has neighbours that a new case lacks, so the truth tends to lie
+  /// between the two medians.
+  PetscReal expected() const { return held_out_median < 0 ? -1 : std::sqrt(held_out_median * held_out_half); }
 };
 
 /// What forecasts need, distributed like the states of one solve.

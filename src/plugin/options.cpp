@@ -116,9 +116,9 @@ std::string read_parareal_options(OptionItems items, const std::string &fine, Pa
   read.count({"-ts_parareal_groups", "Time groups; must divide the number of ranks", "PintcastSetGroups"}, settings.groups);
   read.count({"-ts_parareal_slices", "Time slices; by default one per group", "TSPararealSetSlices"}, settings.slices);
   const auto chosen = read.word({"-ts_parareal_fine", "Fine integrator", "TSPararealSetFineType"}, fine);
-  if (const auto type = read.word({"-ts_parareal_init", "Initializer: global, local, none or a TS type", "TSPararealSetInitType"}, settings.init))
+  if (const auto type = read.word({"-ts_parareal_init", "Initializer: global, local, rannacher, none or a TS type", "TSPararealSetInitType"}, settings.init))
     settings.init = checked_init(*type);
-  if (const auto type = read.word({"-ts_parareal_coarse", "Coarse propagator: local, none or a TS type", "TSPararealSetCoarseType"}, settings.coarse))
+  if (const auto type = read.word({"-ts_parareal_coarse", "Coarse propagator: rannacher, local, none or a TS type", "TSPararealSetCoarseType"}, settings.coarse))
     settings.coarse = checked_coarse(*type);
   read.count({"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"}, settings.coarse_steps);
   read_stopping(read, settings.stopping);

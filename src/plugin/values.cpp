@@ -1,5 +1,6 @@
 #include "plugin/values.hpp"
 
+#include "stepping/coarse_stepper.hpp"
 #include "stepping/integrators.hpp"
 
 #include <cmath>
@@ -41,12 +42,12 @@ std::string checked_fine(const std::string &type) { return checked_method("-ts_p
 
 std::string checked_init(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method("-ts_parareal_init", type, {global_method, local_method, no_method, shell_method});
+  return checked_method("-ts_parareal_init", type, {global_method, local_method, rannacher_method, no_method, shell_method});
 }
 
 std::string checked_coarse(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method("-ts_parareal_coarse", type, {local_method, no_method, shell_method});
+  return checked_method("-ts_parareal_coarse", type, {local_method, rannacher_method, no_method, shell_method});
 }
 
 void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations) {

@@ -19,7 +19,7 @@ void view_parareal(PetscViewer viewer, const Driver &driver, const Method &metho
   const PetscInt slices = settings.slices.value_or(groups);
   print_line(viewer, "time groups: ", groups, ", slices: ", slices);
   print_line(viewer, "initializer: ", method.init, ", coarse propagator: ", method.coarse,
-             ", coarse steps per slice: ", or_else(method.coarse_steps, "chosen from the slices"));
+             ", coarse steps per slice: ", or_else(method.steps_of(method.coarse), "chosen from the slices"));
   print_line(viewer, "tolerances: relative=", stopping.rtol, ", absolute=", stopping.atol, ", norm of the jumps: ",
              name_of(stopping.norm, norm_names), ", maximum iterations=",
              stopping.max_iterations < 0 ? slices - 1 : stopping.max_iterations);

@@ -58,7 +58,7 @@ Propagator *Assembly::make_propagator(const std::string &name, const PararealSet
     propagators_.push_back(std::make_unique<ShellPropagator>(problem_.ts, slicing, settings.coarse_function));
   else
     propagators_.push_back(
-        std::make_unique<CoarseStepper>(problem_.ts, slicing, work_, name, method_.coarse_steps.value_or(1)));
+        std::make_unique<CoarseStepper>(problem_.ts, slicing, work_, name, method_.steps_of(name)));
   return propagators_.back().get();
 }
 

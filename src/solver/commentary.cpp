@@ -29,7 +29,7 @@ void Commentary::sweep_done(const Sweep &sweep) {
 /// Held-out runs are harder to forecast than cases between the runs, so a larger miss means a new kind of case.
 void Commentary::judge_model(const Sweep &sweep) {
   const Model &model = *settings_.forecast.model;
-  const PetscReal expected = model.assessment.held_out_worst;
+  const PetscReal expected = std::max(model.assessment.held_out_worst, model.assessment.held_out_half);
   PetscReal miss = 0;
   bool matters = false;
   for (const SliceRecord &slice : sweep.slices) {

@@ -1,7 +1,8 @@
 #include "solver/method.hpp"
 
+#include "stepping/coarse_stepper.hpp"
 #include "stepping/guess_hooks.hpp"
-#include "stepping/integrators.hpp"
+
 #include "stepping/ts_equation.hpp"
 #include "stepping/ts_state.hpp"
 
@@ -11,10 +12,15 @@ namespace {
 std::string default_coarse(TS ts) {
   if (is_second_order(ts)) return TSALPHA2;
   // Without a Jacobian, implicit steps could cost more than all the explicit ones.
-  return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? TSBEULER : no_method;
+  return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? rannacher_method : no_method;
 }
 
 } // namespace
+
+std::optional<PetscInt> Method::steps_of(const std::string &type) const {
+  const bool automatic = type == rannacher_method || (coarse_is_default && type == coarse);
+  return automatic ? coarse_steps : coarse_steps.value_or(1);
+}
 
 bool wants_guesses(const Settings &settings) {
   // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
@@ -29,9 +35,8 @@ Method choose_method(TS ts, const Settings &settings) {
   method.fine = as_object(ts)->type_name;
   method.coarse = parareal.coarse.empty() ? default_coarse(ts) : parareal.coarse;
   method.init = !parareal.init.empty() ? parareal.init : forecast.has_model() ? global_method : method.coarse;
-  // An integrator that the user names takes one step, as in classic parareal.
-  const bool classic = !parareal.coarse.empty() || is_integrator(parareal.init);
-  method.coarse_steps = classic ? parareal.coarse_steps.value_or(1) : parareal.coarse_steps;
+  method.coarse_steps = parareal.coarse_steps;
+ method.coarse_is_default = parareal.coarse.empty();
 
   const bool as_in_paper = forecast.fit == Fit::mode;
   method.fit = forecast.fit;

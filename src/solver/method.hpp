@@ -10,14 +10,18 @@ struct Method {
   std::string fine;
   std::string init;
   std::string coarse;
-  /// Per slice, for an integrator as coarse propagator or initializer; empty to choose from the slicing.
   std::optional<PetscInt> coarse_steps;
+  /// Whether the coarse propagator is pintcast's choice.
+ bool coarse_is_default = false;
   Fit fit = Fit::residual;
   PetscInt global_memory = 0;
   PetscInt local_memory = 0;
   LocalSettings local;
   bool newton_guess = false;
 
+  /// Per slice, for an integrator; empty to choose from the slicing. A TSType that the user names takes one
+  /// step, as in classic parareal.
+  std::optional<PetscInt> steps_of(const std::string &type) const;
   bool uses(const char *method) const { return init == method || coarse == method; }
   bool forecasts() const { return uses(global_method) || uses(local_method); }
 };

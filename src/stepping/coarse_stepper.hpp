@@ -5,21 +5,31 @@
 
 namespace pintcast {
 
-/// Any TSType as a propagator that crosses a slice in a few large steps.
+/// A short backward Euler step, then Crank-Nicolson steps. The first damps stiff components and satisfies
+/// constraints, and the others follow transport far better than backward Euler does.
+constexpr const char *rannacher_method = "rannacher";
+
+/// Any TSType, or rannacher_method, as a propagator that crosses a slice in a few large steps.
 class CoarseStepper : public Propagator {
 public:
-  CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, 
-                PetscInt steps);
+  /// Without a number of steps per slice, a coarse pass over all slices takes about half the steps of one fine slice.
+  CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, std::optional<PetscInt> steps);
 
   std::string name() const override { return type_; }
   void advance(PetscInt slice, Vec start, Vec end) override;
 
 private:
+  PetscInt steps_in(PetscInt slice) const;
+  void take_steps(PetscInt steps, PetscReal length);
+  void take_rannacher_steps(PetscInt steps, PetscReal length, PetscReal fine_dt);
+
   TS ts_;
   const Slicing &slicing_;
   Work &work_;
   std::string type_;
-  PetscInt steps_;
+  std::optional<PetscInt> steps_;
+  /// 2 theta - 1 of a fine theta method: its numerical diffusion relative to backward Euler's.
+  PetscReal fine_diffusion_ = 0;
   std::optional<SecondIntegrator> integrator_;
 };
 

@@ -163,6 +163,11 @@ bool solve_positive_definite(Matrix a, Matrix &b) {
   return info == 0 && std::isfinite(b.norm());
 }
 
+PetscReal median(Reals values) {
+  std::nth_element(values.begin(), values.begin() + count(values) / 2, values.end());
+  return values[values.size() / 2];
+}
+
 PetscInt rank_for_energy(const Reals &sigma, PetscReal energy) {
   // Summing from the small end keeps an energy close to 1 meaningful.
   PetscReal allowed = (1 - energy) * std::accumulate(sigma.rbegin(), sigma.rend(), 0.0);

@@ -92,6 +92,8 @@ Matrix triangular_factor(Matrix a);
 Reals symmetric_eigen(Matrix &a);
 /// Overwrites `b` by the solution, unless `a` is not positive definite.
 bool solve_positive_definite(Matrix a, Matrix &b);
+/// Of at least one value.
+PetscReal median(Reals values);
 /// The fewest leading values that make up `energy` of the sum of all.
 PetscInt rank_for_energy(const Reals &sigma, PetscReal energy);
 

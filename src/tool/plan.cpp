@@ -36,7 +36,7 @@ void plan(PetscViewer out, const ModelFile &model, const Arguments &arguments) {
   const PetscReal rtol = arguments.real("-rtol").value_or(1e-6);
   const PetscReal step_cost = arguments.real("-guessed_step_cost").value_or(0.5);
   require(step_cost > 0, PETSC_ERR_USER_INPUT, "-guessed_step_cost is ", step_cost, ". Give a fraction above 0");
-  const PetscReal expected = model.assessment().held_out_median;
+  const PetscReal expected = model.assessment().expected();
   const bool one_sweep = expected >= 0 && expected <= rtol;
   const PetscInt steps = arguments.count("-steps").value_or(model.header().steps);
   const Machine machine{steps, arguments.count("-memory").value_or(std::min<PetscInt>(2, steps)),
