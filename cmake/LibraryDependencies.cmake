@@ -34,3 +34,5 @@ find_file(petsc_variables petscvariables NO_DEFAULT_PATH NO_CACHE REQUIRED
 file(STRINGS ${petsc_variables} blas_lapack REGEX "^BLASLAPACK_LIB *=")
 string(REGEX REPLACE "^BLASLAPACK_LIB *= *" "" blas_lapack "${blas_lapack}")
 separate_arguments(PINTCAST_BLAS_LAPACK UNIX_COMMAND "${blas_lapack}")
+
+find_file(PINTCAST_PETSC_CONFIGURATION petscconf.h PATHS ${PINTCAST_PETSC_INCLUDE_DIRS} NO_DEFAULT_PATH REQUIRED)

@@ -1,0 +1,65 @@
+"""The Burgers benchmark and PETSc's tutorials."""
+import os
+import random
+import shlex
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from harness import BUILD, configured
+
+Point = tuple[float, float]
+
+PAPERS_RUNS = [(1.5331, 0.0249), (1.6880, 0.0223), (1.9656, 0.0209), (1.8000, 0.0232)]
+PAPERS_POINTS = [(1.6603, 0.0229), (1.5025, 0.0201)]
+# The paper's fit amplifies solver noise, so each step is solved to round-off.
+TO_ROUND_OFF = "-snes_rtol 1e-14 -snes_stol 1e-13 -ksp_rtol 1e-13"
+PAPERS_METHOD = f"-ts_forecast_fit mode -ts_forecast_local_modes 8 -ts_parareal_norm max {TO_ROUND_OFF}"
+
+
+def mu(point: Point) -> str:
+    return f"-mu {point[0]:.10g},{point[1]:.10g}"
+
+
+def grid(inflows: int, growths: int) -> list[Point]:
+    return [(a, b) for a in np.linspace(1.5, 2, inflows) for b in np.linspace(0.02, 0.025, growths)]
+
+
+def random_points(count: int) -> list[Point]:
+    generator = random.Random(1)
+    return [(generator.uniform(1.5, 2), generator.uniform(0.02, 0.025)) for _ in range(count)]
+
+
+def cavity_cases() -> list[str]:
+    """Training runs for PETSc's ex26."""
+    return [f"-lidvelocity {lid} -grashof {grashof}" for lid in (10, 15, 20, 25) for grashof in (100, 300, 500)]
+
+
+def tutorial_folder() -> Path:
+    prefix = Path(configured("PINTCAST_PETSC_PREFIX"))
+    places = [prefix / "share/petsc/examples/src", prefix / "src", prefix.parent / "src",
+              *sorted(Path("/usr/share/petsc").glob("*/share/petsc/examples/src"))]
+    for place in places:
+        if (place / "ts/tutorials/ex26.c").exists():
+            return place / "ts/tutorials"
+    raise FileNotFoundError("PETSc's tutorials are not installed. On Debian they are in libpetsc3.18-dev-examples")
+
+
+def tutorial(*sources: str) -> Path:
+    """Compiles one of PETSc's TS tutorials, unmodified and with no knowledge of pintcast."""
+    paths = [tutorial_folder() / source for source in sources]
+    program = BUILD / "tutorials" / str(Path(sources[0]).with_suffix("")).replace("/", "_")
+    if program.exists():
+        return program
+    scratch = program.with_name(f"{program.name}.{os.getpid()}")
+    scratch.mkdir(parents=True, exist_ok=True)
+    compiler = {".c": "mpicc", ".cxx": "mpicxx"}.get(paths[0].suffix, "mpif90")
+    flags = ";".join(configured(f"PINTCAST_PETSC_{kind}") for kind in ("CFLAGS", "LDFLAGS")).split(";")
+    flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm"]
+    flags += shlex.split("-ffree-line-length-none" if compiler == "mpif90" else "")
+    built = subprocess.run([compiler, "-O2", "-w", *map(str, paths), *filter(None, flags), "-o", "program"],
+                           cwd=scratch, capture_output=True, text=True)
+    if built.returncode != 0:
+        raise RuntimeError(f"{sources[0]} does not compile:\n{built.stderr[-2000:]}")
+    return (scratch / "program").replace(program)

@@ -1,0 +1,89 @@
+"""Runs every TS tutorial of PETSc that builds, serially and on two time groups, and compares.
+
+Each runs with the arguments of its own first test: once as it is, and once with 16 fixed steps. The outcome
+must be the serial answer or a message. Usage: sweep_tutorials.py [SOURCE...]
+"""
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from harness import PLUGIN, Result, distance, read_vectors, run, side_by_side
+from problems import tutorial, tutorial_folder
+
+FIXED_STEPS = "-ts_max_steps 16 -ts_adapt_type none"
+ACCEPTED = ("same", "differs, with a notice", "refused", "no parareal solve, with a notice", "skipped")
+
+
+def own_test(source: Path) -> tuple[str, list[str]]:
+    """The arguments of the tutorial's first test, and the other sources that it needs."""
+    block = source.read_text(errors="replace").partition("TEST")[2]
+    arguments = re.search(r"args: *(.*(?:\\\n.*)*)", block)
+    first_choices = re.sub(r"\{\{(\S+?)( [^}]*)?\}[^}]*\}", r"\1", arguments.group(1) if arguments else "")
+    depends = re.search(r"depends: *(.*)", block)
+    others = [name for name in (depends.group(1).split() if depends else []) if name.endswith(".c")]
+    return first_choices.replace("\\\n", " ").replace("\\", ""), others
+
+
+def solve(program: Path, source: Path, options: str, ranks: int) -> tuple[Result, Path]:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    for data in source.parent.iterdir():
+        if data.is_file() and (data.suffix in (".cfg", ".dat") or data.name == "petscoptions"):
+            shutil.copy(data, folder)
+    solution = folder / "solution"
+    return run(program, f"{options} -nox -ts_view_solution binary:{solution}", ranks=ranks, cwd=folder,
+               check=False, timeout=30 * ranks ** 2), solution
+
+
+def compare(program: Path, source: Path, options: str, tolerance: float) -> tuple[str, str]:
+    try:
+        serial, expected = solve(program, source, options, 1)
+    except (subprocess.TimeoutExpired, ValueError):
+        return "skipped", "the serial run is too long, or its arguments cannot be read"
+    if serial.status != 0 or not expected.exists():
+        return "skipped", "the serial run fails or has no TSSolve()"
+    options = options.replace("-ts_type ", "-ts_parareal_fine ")
+    try:
+        parallel, found = solve(program, source, f"{options} {PLUGIN} -ts_type parareal -ts_parareal_groups 2 "
+                                "-ts_parareal_slices 4 -ts_parareal_rtol 1e-9", 2)
+    except subprocess.TimeoutExpired:
+        return "TIMEOUT", ""
+    notices = " | ".join(line[10:90] for line in parallel.err.splitlines() if line.startswith("pintcast: "))
+    if parallel.status != 0:
+        refusal = re.search(r"Parareal does not support .*|.*Build it on PETSC_COMM_WORLD|TSClone.*", parallel.err)
+        return ("refused", refusal.group(0)[:90]) if refusal else ("FAILS", parallel.err[100:500])
+    if "no parareal solve ran" in parallel.err:
+        return "no parareal solve, with a notice", ""
+    error = distance(read_vectors(expected)[-1], read_vectors(found)[-1])
+    if error <= tolerance:
+        return "same", f"{error:.0e} {'' if serial.out == parallel.out else '(prints differ) '}{notices}"
+    explained = any(cause in parallel.err for cause in ("history", "overshoot", "step hooks"))
+    return "differs, with a notice" if explained else "DIFFERS", f"{error:.0e} {notices}"
+
+
+def sweep(name: str) -> list[str]:
+    source = tutorial_folder() / name
+    options, others = own_test(source)
+    try:
+        program = tutorial(name, *(str(Path(name).parent / other) for other in others))
+    except RuntimeError:
+        return []
+    outcomes = []
+    for label, more, tolerance in (("own", "", 1e-3), ("fixed", FIXED_STEPS, 1e-6)):
+        outcome, detail = compare(program, source, f"{options} {more}", tolerance)
+        print(f"{name} {label}: {outcome}  {detail}", flush=True)
+        outcomes.append(outcome)
+    return outcomes
+
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or sorted(str(path.relative_to(tutorial_folder())) for path in tutorial_folder().rglob("*")
+                                   if path.suffix in (".c", ".cxx", ".F90"))
+    with tempfile.TemporaryDirectory() as scratch:
+        built = [outcomes for outcomes in side_by_side(sweep, names) if outcomes]
+    totals = Counter(outcome for outcomes in built for outcome in outcomes)
+    print(f"{len(built)} tutorials built: {dict(totals)}")
+    sys.exit(0 if set(totals) <= set(ACCEPTED) else 1)

@@ -1,0 +1,41 @@
+find_package(Catch2 2 REQUIRED)
+
+add_library(test_main OBJECT main.cpp)
+target_include_directories(test_main PUBLIC .)
+target_link_libraries(test_main PUBLIC Catch2::Catch2 pintcast_core)
+
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.cpp)
+add_executable(unit_tests ${unit_sources})
+target_link_libraries(unit_tests PRIVATE test_main)
+target_compile_definitions(unit_tests PRIVATE PINTCAST_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
+
+file(GLOB api_sources CONFIGURE_DEPENDS api/*.cpp)
+add_executable(api_tests ${api_sources})
+target_link_libraries(api_tests PRIVATE test_main pintcast)
+
+foreach(target test_main unit_tests api_tests)
+  target_compile_options(${target} PRIVATE -O0)
+endforeach()
+
+# The interpreter that has NumPy, which on Debian is the system's.
+find_program(PINTCAST_PYTHON python3 HINTS /usr/bin REQUIRED)
+set(environment PINTCAST_BUILD=${PROJECT_BINARY_DIR} PYTHONPATH=${PROJECT_SOURCE_DIR}/studies PYTHONDONTWRITEBYTECODE=1)
+
+function(add_catch_test program groups space)
+  set(name ${program}_${groups}x${space})
+  add_test(NAME ${name} COMMAND ${PINTCAST_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/run_catch.py ${program} ${groups} ${space})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 400 ENVIRONMENT "${environment}" LABELS catch)
+endfunction()
+
+add_catch_test(unit_tests 1 1)
+add_catch_test(unit_tests 1 3)
+add_catch_test(api_tests 1 1)
+add_catch_test(api_tests 4 1)
+add_catch_test(api_tests 2 2)
+
+file(GLOB program_tests CONFIGURE_DEPENDS programs/test_*.py)
+foreach(file ${program_tests})
+  get_filename_component(name ${file} NAME_WE)
+  add_test(NAME ${name} COMMAND ${PINTCAST_PYTHON} -m unittest -v ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${environment}" LABELS programs)
+endforeach()
