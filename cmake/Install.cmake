@@ -1,0 +1,46 @@
+include(CMakePackageConfigHelpers)
+
+install(TARGETS pintcast pintcast_tool EXPORT pintcastTargets
+  LIBRARY DESTINATION lib RUNTIME DESTINATION bin INCLUDES DESTINATION include)
+install(DIRECTORY include/ DESTINATION include)
+install(DIRECTORY makefiles DESTINATION share/pintcast)
+install(DIRECTORY examples DESTINATION share/pintcast FILES_MATCHING PATTERN "*.c")
+install(PROGRAMS scripts/pintcast-plot DESTINATION bin)
+install(DIRECTORY docs DESTINATION share/doc/pintcast)
+install(FILES README.md DESTINATION share/doc/pintcast)
+
+set(generated ${PROJECT_BINARY_DIR}/generated)
+configure_file(cmake/pintcastConfig.cmake.in ${generated}/pintcastConfig.cmake @ONLY)
+write_basic_package_version_file(${generated}/pintcastConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(EXPORT pintcastTargets NAMESPACE pintcast:: DESTINATION lib/cmake/pintcast)
+install(FILES ${generated}/pintcastConfig.cmake ${generated}/pintcastConfigVersion.cmake
+  cmake/PintcastDependencies.cmake DESTINATION lib/cmake/pintcast)
+
+# The prefix may be chosen as late as the installation, so the last variable is filled in then.
+list(TRANSFORM MPI_C_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE mpi_includes)
+string(JOIN " " other_cflags ${PINTCAST_PETSC_CFLAGS} ${mpi_includes})
+string(JOIN " " other_libs -Wl,-rpath,${PINTCAST_PETSC_LIBDIR} ${PINTCAST_PETSC_LDFLAGS} ${MPI_C_LIBRARIES} -lm)
+set(final_prefix @final_prefix@)
+configure_file(cmake/pintcast.pc.in ${generated}/pintcast.pc.in @ONLY)
+install(CODE "
+  get_filename_component(final_prefix \"\${CMAKE_INSTALL_PREFIX}\" ABSOLUTE)
+  configure_file(\"${generated}/pintcast.pc.in\" \"${generated}/pintcast.pc\" @ONLY)")
+install(FILES ${generated}/pintcast.pc DESTINATION lib/pkgconfig)
+
+if(PROJECT_IS_TOP_LEVEL)
+  string(REGEX MATCH "^[0-9]+\\.[0-9]+" petsc_release ${PINTCAST_PETSC_VERSION})
+  set(CPACK_GENERATOR DEB)
+  set(CPACK_SET_DESTDIR ON)
+  set(CPACK_INSTALL_PREFIX /usr)
+  set(CPACK_PACKAGE_CONTACT "The pintcast project")
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION science)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libpetsc-real${petsc_release}-dev, libslepc-real${petsc_release}, pkg-config")
+  set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0-serial, python3-matplotlib")
+  set(CPACK_SOURCE_GENERATOR TGZ)
+  set(CPACK_SOURCE_PACKAGE_FILE_NAME pintcast-${PROJECT_VERSION})
+  set(CPACK_VERBATIM_VARIABLES ON)
+  set(CPACK_SOURCE_IGNORE_FILES "^${PROJECT_SOURCE_DIR}/(build[^/]*|\\.git|\\.mypy_cache)/" "/__pycache__/")
+  set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/CPackOptions.cmake)
+  include(CPack)
+endif()

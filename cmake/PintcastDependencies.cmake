@@ -30,7 +30,11 @@ macro(pintcast_find prefix module directory variable)
   set(${prefix}_MODULE ${_pintcast_module})
 endmacro()
 
-pintcast_find(PINTCAST_PETSC petsc "${PETSC_DIR}" PETSC_DIR)
+# An installed pintcast insists on the PETSc that it was built with.
+if(NOT DEFINED PINTCAST_BUILT_WITH)
+  set(PINTCAST_BUILT_WITH "${PETSC_DIR}")
+endif()
+pintcast_find(PINTCAST_PETSC petsc "${PINTCAST_BUILT_WITH}" PETSC_DIR)
 
 # The MPI must be the one that PETSc was built with.
 pkg_get_variable(_pintcast_compiler ${PINTCAST_PETSC_MODULE} ccompiler)

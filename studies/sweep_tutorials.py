@@ -1,7 +1,7 @@
 """Runs every TS tutorial of PETSc that builds, serially and on two time groups, and compares.
 
-Each runs with the arguments of its own first test: once as it is, and once with 16 fixed steps. The outcome
-must be the serial answer or a message. Usage: sweep_tutorials.py [SOURCE...]
+Each runs with the arguments of its own first test: once with its own steps, tight tolerances and an exact
+final time, and once with 16 fixed steps. The outcome must be the serial answer or a message. Usage: sweep_tutorials.py [SOURCE...]
 """
 import re
 import shutil
@@ -15,6 +15,7 @@ from harness import PLUGIN, Result, distance, read_vectors, run, side_by_side
 from problems import tutorial, tutorial_folder
 
 FIXED_STEPS = "-ts_max_steps 16 -ts_adapt_type none"
+COMPARABLE = "-ts_rtol 1e-6 -ts_atol 1e-6 -ts_exact_final_time matchstep"
 ACCEPTED = ("same", "differs, with a notice", "refused", "no parareal solve, with a notice", "skipped")
 
 
@@ -72,7 +73,7 @@ def sweep(name: str) -> list[str]:
     except RuntimeError:
         return []
     outcomes = []
-    for label, more, tolerance in (("own", "", 1e-3), ("fixed", FIXED_STEPS, 1e-6)):
+    for label, more, tolerance in (("own", COMPARABLE, 1e-3), ("fixed", FIXED_STEPS, 1e-6)):
         outcome, detail = compare(program, source, f"{options} {more}", tolerance)
         print(f"{name} {label}: {outcome}  {detail}", flush=True)
         outcomes.append(outcome)

@@ -13,6 +13,18 @@ file(GLOB api_sources CONFIGURE_DEPENDS api/*.cpp)
 add_executable(api_tests ${api_sources})
 target_link_libraries(api_tests PRIVATE test_main pintcast)
 
+# The install test builds the consumer; here it only meets the compiler's warnings.
+add_library(consumer OBJECT consumer/consumer.c)
+target_link_libraries(consumer PRIVATE pintcast)
+
+if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+  add_executable(fuzz_readers fuzz_readers.cpp)
+  target_link_options(fuzz_readers PRIVATE -fsanitize=fuzzer)
+else()
+  add_library(fuzz_readers OBJECT fuzz_readers.cpp)
+endif()
+target_link_libraries(fuzz_readers PRIVATE pintcast_core)
+
 foreach(target test_main unit_tests api_tests)
   target_compile_options(${target} PRIVATE -O0)
 endforeach()

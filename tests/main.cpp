@@ -6,7 +6,11 @@
 
 int main(int argc, char **argv) {
   PetscCall(start_petsc());
-  const int failures = Catch::Session().run(argc, argv);
-  PetscCall(PetscFinalize());
-  return failures == 0 ? 0 : 1;
+  Catch::Session session;
+  int ranks = 1;
+  PetscCallMPI(MPI_Comm_size(MPI_COMM_WORLD, &ranks));
+  // After a failure the ranks may be out of step.
+  if (ranks > 1) session.configData().abortAfter = 1;
+  if (session.run(argc, argv) != 0) return MPI_Abort(MPI_COMM_WORLD, 1);
+  return PetscFinalize();
 }

@@ -29,17 +29,17 @@ void LiftedForecast::lift_through(PetscInt first, PetscInt last) {
   end_ = end;
 }
 
-void LiftedForecast::add(PetscReal sign, PetscReal time, PetscScalar *state) {
+void LiftedForecast::add(PetscReal factor, PetscReal time, PetscScalar *state) {
   Stencil stencil = value_stencil(forecast_.model().traces.knots(), time);
   lift_through(stencil.first, stencil.first + stencil.width - 1);
-  for (PetscReal &weight : stencil.weights) weight *= sign;
+  for (PetscReal &weight : stencil.weights) weight *= factor;
   multiply_into({states_.column(stencil.first - first_), states_.rows(), stencil.width},
                 {stencil.weights.data(), stencil.width, 1}, state, 1);
 }
 
-void LiftedForecast::add_change(PetscReal from, PetscReal to, PetscScalar *state) {
-  add(-1, from, state);
-  add(1, to, state);
+void LiftedForecast::add_change(PetscReal from, PetscReal to, PetscReal share, PetscScalar *state) {
+  add(-share, from, state);
+  add(share, to, state);
 }
 
 } // namespace pintcast

@@ -13,14 +13,14 @@ public:
   bool covers(PetscReal time) const { return forecast_.model().traces.covers(time); }
   /// Knots after this time are lifted only when a stencil needs them.
   void expect_until(PetscReal time) { until_ = time; }
-  /// Adds the change from one time to another to this rank's rows of a state.
-  void add_change(PetscReal from, PetscReal to, PetscScalar *state);
+  /// Adds a share of the change from one time to another to this rank's rows of a state.
+  void add_change(PetscReal from, PetscReal to, PetscReal share, PetscScalar *state);
 
 private:
   static constexpr PetscInt window = 32;
 
   void lift_through(PetscInt first, PetscInt last);
-  void add(PetscReal sign, PetscReal time, PetscScalar *state);
+  void add(PetscReal factor, PetscReal time, PetscScalar *state);
 
   Forecast forecast_;
   PetscReal until_ = PETSC_MAX_REAL;

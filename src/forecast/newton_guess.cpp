@@ -59,16 +59,16 @@ void NewtonGuess::Watch::back_off() {
   solves_until_plain = 4;
 }
 
-void NewtonGuess::before_solve(SNES snes, PetscReal time, Vec state, PetscReal stage_time, Vec guess) {
+void NewtonGuess::before_solve(SNES snes, Vec state, const Stage &stage, Vec guess) {
   solve_ = Solve::unwatched;
-  if (!path_ || !path_->covers(time) || !path_->covers(stage_time)) return;
+  if (!path_ || !path_->covers(stage.from) || !path_->covers(stage.to)) return;
   if (watch_.rest > 0) {
     --watch_.rest;
   } else if (watch_.solves_until_plain-- == 0) {
     solve_ = Solve::plain;
   } else {
     check(VecCopy(state, candidate_));
-    path_->add_change(time, stage_time, WriteArray(candidate_).data());
+    path_->add_change(stage.from, stage.to, stage.share, WriteArray(candidate_).data());
     if (offer(snes, guess)) {
       solve_ = Solve::guessed;
       watch_.refusals = 0;

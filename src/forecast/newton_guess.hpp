@@ -20,8 +20,14 @@ public:
   void begin_stretch(PetscReal time, Vec state, PetscReal end_time);
   void step_taken(PetscReal time, Vec state);
 
-  /// Called as `snes` starts to solve for the state at `stage_time`, in a step from `state` at `time`.
-  void before_solve(SNES snes, PetscReal time, Vec state, PetscReal stage_time, Vec guess);
+  /// What a solve looks for: the state at time `from`, moved `share` of the way to that at time `to`.
+  struct Stage {
+  PetscReal from;
+  PetscReal to;
+  PetscReal share;
+  };
+  /// Called as `snes` starts to solve for a stage of the step from `state`.
+  void before_solve(SNES snes, Vec state, const Stage &stage, Vec guess);
   void after_solve(SNES snes);
 
 private:

@@ -50,7 +50,7 @@ void describe_model(PetscViewer viewer, const ModelFile &file) {
   print_line(viewer, "  time: ", traces.knots().front(), " to ", traces.knots().back());
   print_line(viewer, "  modes: ", header.modes);
   describe_decay(viewer, sigma, header.modes);
-  print_line(viewer, "  relative error of the modes on the training runs: at most ", scientific(assessment.truncation, 1));
+  print_line(viewer, "  relative error of the modes on the training runs: ", scientific(assessment.truncation, 1));
   if (assessment.held_out_median >= 0)
     print_line(viewer, "  forecast error to expect, from held-out runs: ", scientific(assessment.expected(), 1),
  " (one held out: median ", scientific(assessment.held_out_median, 1), ", worst ", scientific(assessment.held_out_worst, 1),

@@ -10,7 +10,7 @@ namespace pintcast {
 
 /// Relative errors, as root mean squares over time. A negative one could not be estimated.
 struct Assessment {
-  /// A bound on what the modes lose of the training runs.
+  /// The bound on what the modes lose of the training runs, over the norm of a sample of their states.
   PetscReal truncation = -1;
   /// Of the best combination of the other runs for a run that is held out.
   PetscReal held_out_median = -1;

@@ -6,6 +6,7 @@
 #include "model/pod.hpp"
 #include "model/training_set.hpp"
 #include "support/log_event.hpp"
+#include "support/print.hpp"
 #include "support/progress.hpp"
 
 #include <cmath>
@@ -80,7 +81,7 @@ public:
     const Reals sigma = pod_.finish();
     const PetscInt modes = modes_to_keep(sigma, options);
     if (options.modes && modes < *options.modes)
-      notify(comm_, text("keeping ", modes, " modes, not ", *options.modes, ": the runs span no more"));
+      notify(comm_, text("keeping ", counted(modes, "mode"), ", not ", *options.modes, ": the runs span no more"));
     const PetscReal loss_per_snapshot = pod_.error_bound(modes) / std::sqrt(snapshots_);
     const Reals knots = chooser_.choose(comm_, loss_per_snapshot);
 

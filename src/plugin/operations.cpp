@@ -3,6 +3,7 @@
 #include "plugin/options.hpp"
 #include "plugin/view.hpp"
 #include "spacetime/world.hpp"
+#include "stepping/suitability.hpp"
 
 namespace pintcast {
 
@@ -32,6 +33,8 @@ PetscErrorCode Attachment::set_up(TS ts) {
     self.settle_default_fine_type();
     self.driver.watch();
     if (ts->ops->setup != nullptr) check(ts->ops->setup(ts));
+ // Before TSSolve() lets every group make the same folder for a trajectory.
+ if (self.driver.parareal) refuse_unsupported(ts);
   });
 }
 

@@ -48,7 +48,8 @@ void Driver::record(PetscReal time, Vec state) {
   if (recorder_ && recorder_->path() != path) recorder_.reset();
   if (path.empty() || rank_in(time_comm()) != 0) return;
   if (!recorder_) recorder_.emplace(ts_, path);
-  recorder_->observe(time, state);
+  const auto observe = [&] { recorder_->observe(time, state); };
+ if (!parareal) observe(); else if (!record_error_) record_error_ = attempt(observe);
 }
 
 bool Driver::step_is_first() {
@@ -75,7 +76,8 @@ void Driver::start_parallel() {
   if (settings.parareal.time == MPI_COMM_NULL) meet_world_groups();
   note_groups_used();
   comms_.emplace(comm_of(ts_), time_comm());
-  parallel_.emplace(ts_, *comms_, settings, summary_, said_);
+  if (!settings.forecast.record.empty()) comms_->throw_if_any(record_error_);
+ parallel_.emplace(ts_, *comms_, settings, summary_, said_);
   // One monitor is the driver's.
   const bool watched = ts_->numbermonitors > 1 || has_step_hooks(ts_) || has_output_times(ts_) ||
                        !settings.forecast.record.empty();
@@ -127,7 +129,8 @@ void Driver::end_solve() {
   if (parareal) note_groups_used();
   if (parallel_) parallel_->conclude();
   const auto end_run = [&] {
-    if (recorder_) recorder_->end_solve(ts_->reason > 0);
+    if (record_error_) throw Error(record_error_->code(), record_error_->what());
+ if (recorder_) recorder_->end_solve(ts_->reason > 0);
   };
   parallel_ && !settings.forecast.record.empty() ? comms_->together(end_run) : end_run();
 }
@@ -140,7 +143,8 @@ void Driver::stop() noexcept {
   } catch (const std::exception &error) {
     (void)std::fprintf(stderr, "pintcast: %s\n", error.what());
   }
-  guesses_.reset();
+  record_error_.reset();
+ guesses_.reset();
   parallel_.reset();
   comms_.reset();
 }

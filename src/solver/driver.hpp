@@ -58,7 +58,9 @@ private:
   std::set<std::string> said_;
   Summary summary_;
   std::optional<Recorder> recorder_;
-  std::optional<SerialGuesses> guesses_;
+  /// Only the first group records, so under parareal its error waits until all groups can hear of it.
+ std::optional<Error> record_error_;
+ std::optional<SerialGuesses> guesses_;
   std::optional<SpaceTime> comms_;
   std::optional<ParallelSolve> parallel_;
   std::unique_ptr<Replay> replay_;

@@ -3,6 +3,7 @@
 #include "stepping/coarse_stepper.hpp"
 #include "stepping/guess_hooks.hpp"
 
+#include "stepping/suitability.hpp"
 #include "stepping/ts_equation.hpp"
 #include "stepping/ts_state.hpp"
 
@@ -11,7 +12,8 @@ namespace {
 
 std::string default_coarse(TS ts) {
   if (is_second_order(ts)) return TSALPHA2;
-  // Without a Jacobian, implicit steps could cost more than all the explicit ones.
+  if (!shares_solver(as_object(ts)->type_name)) return no_method;
+ // Without a Jacobian, implicit steps could cost more than all the explicit ones.
   return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? rannacher_method : no_method;
 }
 

@@ -159,8 +159,7 @@ bool ParallelSolve::deliver(const IterationResult &result) {
     return false;
   }
   if (result.verdict == Verdict::fine_failed)
-    diverge(Error(result.error->code(), text(result.error->what(), ". The fine integrator had an exact start "
-                                             "value, so a serial run fails too; try a smaller step")));
+    diverge(Error(result.error->code(), text(result.error->what(), ". The fine integrator had an exact start value, so a serial run should fail too; if it does not, use -ts_parareal_coarse none")));
   if (summary_.slices > 1 && is_adaptive(ts_) && summary_.steps > step_limit(ts_) - ts_->steps) {
     go_on_serially("the step limit comes before the final time");
     return false;

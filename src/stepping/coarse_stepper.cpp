@@ -1,6 +1,7 @@
 #include "stepping/coarse_stepper.hpp"
 
 #include "stepping/step.hpp"
+#include "stepping/suitability.hpp"
 #include "stepping/ts_equation.hpp"
 #include "stepping/ts_state.hpp"
 #include "support/log_event.hpp"
@@ -14,7 +15,9 @@ CoarseStepper::CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::str
   require(is_second_order(ts) == (type_ == TSALPHA2), PETSC_ERR_ARG_INCOMP, "The integrator '", type_,
           "' cannot be the coarse propagator or initializer of a ", is_second_order(ts) ? "second" : "first",
           "-order equation. Choose ", is_second_order(ts) ? TSALPHA2 : TSBEULER, " or none");
-  if (const auto formula = TsEquation(ts).theta_formula()) fine_diffusion_ = std::max<PetscReal>(0, 2 * formula->theta - 1);
+  const std::string fine = as_object(ts)->type_name;
+ require(can_restart(type_) && shares_solver(type_) && shares_solver(fine), PETSC_ERR_SUP, "The integrator '", type_, "' cannot be the coarse propagator or initializer beside the fine integrator '", fine, "'. Choose ", shares_solver(fine) ? rannacher_method : "local", " or none");
+ if (const auto formula = TsEquation(ts).theta_formula()) fine_diffusion_ = std::max<PetscReal>(0, 2 * formula->theta - 1);
   if (const auto error = attempt([&] { integrator_.emplace(ts, type_ == rannacher_method ? TSCN : type_); }))
     fail(error->code(), "The integrator '", type_, "' cannot be the coarse propagator or initializer here: ",
          error->what(), ". Choose another, such as beuler");

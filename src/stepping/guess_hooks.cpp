@@ -1,5 +1,6 @@
 #include "stepping/guess_hooks.hpp"
 
+#include "stepping/ts_equation.hpp"
 #include "stepping/ts_internals.hpp"
 
 #include <map>
@@ -28,7 +29,8 @@ GuessHooks::GuessHooks(TS ts, NewtonGuess &guess)
     : ts_(ts), guess_(guess), snes_(Handle<SNES>::share(ts->snes)), users_atol_(ts->snes->abstol),
       users_before_stage_(std::exchange(ts->prestage, before_stage)),
       users_after_stage_(std::exchange(ts->poststage, after_stage)) {
-  installed[ts] = this;
+  if (const auto formula = TsEquation(ts).theta_formula(); formula && !formula->endpoint) share_ = formula->theta;
+ installed[ts] = this;
   check(SNESSetComputeInitialGuess(snes_, before_solve, this));
 }
 
@@ -55,7 +57,8 @@ PetscErrorCode GuessHooks::before_solve(SNES snes, Vec guess, void *context) {
   if (!self.stage_time_) return PETSC_SUCCESS;
   return guarded(comm_of(snes), "TSForecastNewtonGuess", [&] {
     const WorkVectorGuard guard(self.ts_->dm);
-    self.guess_.before_solve(snes, self.ts_->ptime, self.ts_->vec_sol, *self.stage_time_, guess);
+    const PetscReal from = self.ts_->ptime;
+ self.guess_.before_solve(snes, self.ts_->vec_sol, {from, from + (*self.stage_time_ - from) / self.share_, self.share_}, guess);
   });
 }
 

@@ -11,6 +11,12 @@ bool is_one_of(TS ts, std::initializer_list<const char *> types) {
 
 } // namespace
 
+bool can_restart(const std::string &type) {
+  return type != TSPSEUDO && type != TSGLEE && type != TSGLLE && type != TSSUNDIALS && type != TSRADAU5;
+}
+
+bool shares_solver(const std::string &type) { return type != TSIRK && type != TSEIMEX; }
+
 void refuse_unsupported(TS ts) {
   const auto refuse_if = [](bool present, const std::string &feature) {
     require(!present, PETSC_ERR_SUP, "Parareal does not support ", feature, ". Remove -ts_type parareal");
@@ -22,8 +28,7 @@ void refuse_unsupported(TS ts) {
             "forward sensitivities and cost integrals, which are not part of the state");
   refuse_if(may_resize(ts), "meshes that change (TSSetResize)");
   const char *type = as_object(ts)->type_name;
-  require(ts->ops->step != nullptr && ts->ops->solve == nullptr &&
-              !is_one_of(ts, {TSPSEUDO, TSGLEE, TSSUNDIALS, TSRADAU5}),
+  require(ts->ops->step != nullptr && ts->ops->solve == nullptr && can_restart(type),
           PETSC_ERR_SUP, "Parareal does not support the integrator '", type,
           "', which cannot be restarted from a state. Choose another with -ts_parareal_fine");
 }
@@ -47,7 +52,7 @@ bool has_history(TS ts) {
     return alpha_m != gamma;
   }
   return takes_start_up_step(ts) ||
-         !is_one_of(ts, {TSEULER, TSBEULER, TSCN, TSTHETA, TSRK, TSSSP, TSARKIMEX, TSROSW, TSEIMEX, TSMPRK,
+         !is_one_of(ts, {TSEULER, TSBEULER, TSCN, TSTHETA, TSRK, TSSSP, TSARKIMEX, TSROSW, TSMPRK,
                          TSBASICSYMPLECTIC, TSDISCGRAD, TSIRK});
 }
 

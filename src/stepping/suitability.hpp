@@ -8,6 +8,11 @@
 
 namespace pintcast {
 
+/// Whether an integrator takes single steps, from a state alone.
+bool can_restart(const std::string &type);
+/// Whether an integrator leaves the nonlinear solver fit for another.
+bool shares_solver(const std::string &type);
+
 /// Throws if parareal cannot give the serial answer for this TS.
 void refuse_unsupported(TS ts);
 

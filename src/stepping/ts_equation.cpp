@@ -29,7 +29,9 @@ void TsEquation::residual(PetscReal time, Vec state, Vec rate, Vec result) {
   check(TSComputeIFunction(ts_, time, state, rate, result, PETSC_FALSE));
 }
 
-void TsEquation::speculate(const std::function<void()> &evaluations) { speculatively(ts_, evaluations); }
+void TsEquation::speculate(const std::function<void()> &evaluations) {
+ const Override<TSConvergedReason> no_step_failed(ts_->reason);
+ speculatively(ts_, evaluations); }
 
 std::optional<ThetaFormula> TsEquation::theta_formula() const {
   if (has_type(ts_, TSEULER)) return ThetaFormula{0, false};

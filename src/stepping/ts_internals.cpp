@@ -1,6 +1,9 @@
 #include "stepping/ts_internals.hpp"
 
 #include "parareal/components.hpp"
+#include "support/collective.hpp"
+
+#include <petsc/private/matimpl.h>
 
 namespace pintcast {
 namespace {
@@ -24,6 +27,15 @@ PetscInt &span_position(TS) {
   return unused;
 }
 #endif
+
+/// An error may have interrupted the program while it filled a matrix.
+void finish_assembly(Mat matrix) {
+  if (matrix == nullptr) return;
+  const bool interrupted = matrix->was_assembled == PETSC_TRUE && matrix->assembled == PETSC_FALSE;
+  if (reduced(comm_of(matrix), MPI_MAX, interrupted ? 1 : 0) == 0) return;
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
 
 } // namespace
 
@@ -76,7 +88,9 @@ HiddenOutputTimes::HiddenOutputTimes(TS) {}
 Instant current_instant(TS ts) { return {ts->steps, ts->ptime, ts->time_step, postponed_dt(ts)}; }
 
 void restart_at(TS ts, const Instant &instant) {
-  ts->steps = instant.step;
+  if (ts->reason < 0 && ts->snes != nullptr)
+ for (Mat matrix : {ts->snes->jacobian_pre, ts->snes->jacobian, ts->Brhs, ts->Arhs}) finish_assembly(matrix);
+ ts->steps = instant.step;
   ts->ptime = ts->ptime_prev = instant.time;
   ts->time_step = instant.dt;
   postponed_dt(ts) = instant.postponed_dt;
@@ -116,7 +130,8 @@ WorkVectorGuard::~WorkVectorGuard() {
 
 void speculatively(TS ts, const std::function<void()> &body) {
   const WorkVectorGuard guard(ts->dm);
-  std::exception_ptr own;
+  DM dm = ts->dm;
+ std::exception_ptr own;
   const std::optional<Error> error = attempt([&] {
     try {
       body();
@@ -129,7 +144,11 @@ void speculatively(TS ts, const std::function<void()> &body) {
   if (!error) return;
   // A Python exception stays pending, so no further callback may run.
   if (error->code() < 0) throw Error(error->code(), "A Python callback raised an exception");
-  unlock(ts->vec_sol);
+  // Multigrid lends the solvers a coarse DM while it calls the program.
+ ts->dm = dm;
+ if (ts->snes != nullptr) ts->snes->dm = dm;
+ ts->reason = TS_DIVERGED_STEP_REJECTED;
+ unlock(ts->vec_sol);
   if (ts->snes != nullptr) unlock(ts->snes->vec_sol);
   throw PropagationFailure(PropagationFailure::Kind::failed, error->code(), error->what());
 }

@@ -117,7 +117,7 @@ TEST_CASE("A failure in any slice is an error on all ranks, and leaves the initi
   CAPTURE(when, with_nan);
   Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4");
   sabotage(parallel, when, with_nan);
-  CHECK_THAT(error_of([&] { parallel.solve(); }), Contains("a serial run fails too"));
+  CHECK_THAT(error_of([&] { parallel.solve(); }), Contains("a serial run should fail too"));
   CHECK(parallel.reason() < 0);
   CHECK(parallel.parareal_reason() == TS_PARAREAL_DIVERGED_FINE);
   CHECK(parallel.distance_to(Problem("")) == 0);

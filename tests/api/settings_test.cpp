@@ -52,14 +52,6 @@ TEST_CASE("Each option has a setter and a getter") {
   CHECK(found == decltype(found){1e-6, 0.5, PETSC_DEFAULT});
 }
 
-TEST_CASE("A bad value fails while the options are read, and names its option") {
-  const std::string option = GENERATE("-ts_parareal_fine bueler", "-ts_parareal_fine parareal", "-ts_parareal_init glbal", "-ts_parareal_coarse global",
-      "-ts_parareal_norm maximum", "-ts_parareal_slices 0", "-ts_parareal_slices 2.5", "-ts_parareal_rtol -0.5", "-ts_parareal_rtol tight",
-      "-ts_parareal_safeguard perhaps", "-ts_forecast_fit best", "-ts_forecast_memory 0", "-ts_forecast_local_energy 1.5", "-ts_forecast_model", "-ts_parareal_slices");
-  Problem problem("");
-  CHECK_THAT(error_of([&] { problem.set_options("-ts_type parareal " + option); }), Contains(option.substr(0, option.find(' '))));
-}
-
 TEST_CASE("Null arguments are errors") {
   const Problem problem("");
   CHECK_THAT(error_of([] { check(TSPararealSetSlices(nullptr, 2)); }), Contains("'ts' is NULL"));

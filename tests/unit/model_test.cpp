@@ -1,4 +1,5 @@
 #include "model/description.hpp"
+#include "model/pod.hpp"
 #include "model/training.hpp"
 #include "random.hpp"
 
@@ -72,7 +73,18 @@ TEST_CASE("Streaming POD finds prescribed singular values, and its error bound h
   const PetscReal optimal = sigma[modes] / std::sqrt(1 - decay * decay);
   const PetscReal lost = loss(file, snapshots);
   CHECK(lost <= 1.001 * optimal);
-  CHECK(lost <= 1.001 * file.assessment().truncation * snapshots.norm());
+  // With no directions to spare, truncation on the way is what the bound must cover.
+  const Handle<Vec> like = even_vector(PETSC_COMM_WORLD, snapshots.rows());
+  const Matrix own = own_rows(snapshots, like);
+  StreamingPod pod(like, modes, 1e-6);
+  for (PetscInt first = 0; first < own.columns(); first += 50)
+    pod.add(50, [&](PetscScalar *values) { std::copy_n(own.column(first), 50 * own.rows(), values); });
+  pod.finish();
+  Basis basis(like, modes);
+  pod.with_modes([&](const PetscScalar *values) { std::copy_n(values, modes * own.rows(), basis.column(0)); });
+  const PetscReal missed = distance(own, multiply(basis.leading(modes), basis.coordinates(own, modes)));
+  CHECK(std::sqrt(reduced(PETSC_COMM_WORLD, MPI_SUM, missed * missed)) <= pod.error_bound(modes));
+  CHECK(pod.error_bound(modes) < 5 * optimal);
 }
 
 TEST_CASE("Tall, wide, rank-deficient and zero data need no care") {

@@ -7,7 +7,7 @@
 
 using namespace pintcast;
 
-PetscErrorCode start_petsc() { return PetscInitializeNoArguments(); }
+PetscErrorCode start_petsc() { return SlepcInitializeNoArguments(); }
 
 TEST_CASE("The SVD and the pseudo-inverse hold for any shape, also an empty one") {
   Random random(GENERATE(range(0, 30)));
