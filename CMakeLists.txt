@@ -28,6 +28,15 @@ if(PINTCAST_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
+# What was found is cached, so another PETSc needs another build directory.
+foreach(name PETSC_DIR PETSC_ARCH SLEPC_DIR)
+  if(NOT DEFINED ${name})
+    set(${name} "$ENV{${name}}" CACHE STRING "Empty for the system's PETSc and SLEPc")
+  elseif(PROJECT_IS_TOP_LEVEL AND NOT "$ENV{${name}}" STREQUAL "" AND NOT "$ENV{${name}}" STREQUAL "${${name}}"
+         AND EXISTS ${PROJECT_BINARY_DIR}/CMakeCache.txt)
+    message(FATAL_ERROR "This build has ${name} '${${name}}', not '$ENV{${name}}'. Remove it first: make clean")
+  endif()
+endforeach()
 include(cmake/PintcastDependencies.cmake)
 include(cmake/LibraryDependencies.cmake)
 

@@ -6,7 +6,6 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 CMAKE_FLAGS ?=
 
 export PINTCAST_BUILD = $(abspath $(BUILD))
-export PETSC_DIR PETSC_ARCH SLEPC_DIR
 MAKEFLAGS += --no-print-directory
 
 .PHONY: all demo test bench experiments install package clean

@@ -3,31 +3,20 @@
 include_guard(DIRECTORY)
 find_package(PkgConfig REQUIRED)
 
-foreach(name PETSC_DIR PETSC_ARCH SLEPC_DIR)
-  if(NOT DEFINED ${name})
-    set(${name} "$ENV{${name}}")
-  endif()
-endforeach()
-
 # Sets <prefix>_* from the pkg-config file under `directory`, or from the system's if that is empty.
 macro(pintcast_find prefix module directory variable)
-  set(_pintcast_module ${module})
   if(NOT "${directory}" STREQUAL "")
-    string(TOUPPER ${module} _pintcast_upper)
-    string(REGEX REPLACE "C$" "c" _pintcast_mixed ${_pintcast_upper})
     unset(_pintcast_file)
-    find_file(_pintcast_file NAMES ${module}.pc ${_pintcast_mixed}.pc NO_DEFAULT_PATH NO_CACHE
+    find_file(_pintcast_file NAMES ${module}.pc  NO_DEFAULT_PATH NO_CACHE
       PATHS "${directory}/${PETSC_ARCH}/lib/pkgconfig" "${directory}/lib/pkgconfig")
     if(NOT _pintcast_file)
       message(FATAL_ERROR "${variable} is '${directory}' and PETSC_ARCH is '${PETSC_ARCH}', but there is no "
         "lib/pkgconfig/${module}.pc. Name a finished build or installation, or unset ${variable}.")
     endif()
     get_filename_component(_pintcast_folder "${_pintcast_file}" DIRECTORY)
-    get_filename_component(_pintcast_module "${_pintcast_file}" NAME_WE)
     set(ENV{PKG_CONFIG_PATH} "${_pintcast_folder}:$ENV{PKG_CONFIG_PATH}")
   endif()
-  pkg_check_modules(${prefix} REQUIRED IMPORTED_TARGET GLOBAL ${_pintcast_module}>=3.18)
-  set(${prefix}_MODULE ${_pintcast_module})
+  pkg_check_modules(${prefix} REQUIRED IMPORTED_TARGET GLOBAL ${module}>=3.18)
 endmacro()
 
 # An installed pintcast insists on the PETSc that it was built with.
@@ -37,7 +26,7 @@ endif()
 pintcast_find(PINTCAST_PETSC petsc "${PINTCAST_BUILT_WITH}" PETSC_DIR)
 
 # The MPI must be the one that PETSc was built with.
-pkg_get_variable(_pintcast_compiler ${PINTCAST_PETSC_MODULE} ccompiler)
+pkg_get_variable(_pintcast_compiler petsc ccompiler)
 if(NOT MPI_C_COMPILER AND IS_ABSOLUTE "${_pintcast_compiler}" AND _pintcast_compiler MATCHES "mpi[^/]*$")
   set(MPI_C_COMPILER "${_pintcast_compiler}")
 endif()

@@ -51,3 +51,5 @@ foreach(file ${program_tests})
   add_test(NAME ${name} COMMAND ${PINTCAST_PYTHON} -m unittest -v ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${environment}" LABELS programs)
 endforeach()
+# It runs make in the build directory, so nothing else may use that meanwhile.
+set_tests_properties(test_install PROPERTIES RUN_SERIAL ON)

@@ -37,6 +37,18 @@ void finish_assembly(Mat matrix) {
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
 }
 
+/// An error leaves the solvers' own named vectors checked out, on every level of multigrid.
+void return_named_vectors(DM finest) {
+  for (DM dm = finest; dm != nullptr; dm = dm->coarseMesh)
+    for (DMNamedVecLink link : {dm->namedglobal, dm->namedlocal})
+      for (; link != nullptr; link = link->next) {
+        const std::string name = link->name;
+        if (name.rfind("SNES", 0) != 0 && name.rfind("TS", 0) != 0) continue;
+        link->status = DMVEC_STATUS_IN;
+        unlock(link->X);
+      }
+}
+
 } // namespace
 
 bool is_adaptive(TS ts) { return !has_type(ts->adapt, TSADAPTNONE); }
@@ -147,6 +159,7 @@ void speculatively(TS ts, const std::function<void()> &body) {
   // Multigrid lends the solvers a coarse DM while it calls the program.
  ts->dm = dm;
  if (ts->snes != nullptr) ts->snes->dm = dm;
+ return_named_vectors(dm);
  ts->reason = TS_DIVERGED_STEP_REJECTED;
  unlock(ts->vec_sol);
   if (ts->snes != nullptr) unlock(ts->snes->vec_sol);

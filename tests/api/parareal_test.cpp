@@ -210,3 +210,11 @@ TEST_CASE("Groups that set up different problems are told") {
   check(VecShift(parallel.state, static_cast<PetscReal>(group)));
   CHECK_THAT(error_of([&] { parallel.solve(); }), Contains(groups > 1 ? "differ in their initial state" : "no error"));
 }
+
+TEST_CASE("A program that builds on MPI_COMM_WORLD is told") {
+  Shape shape;
+  shape.comm = MPI_COMM_WORLD;
+  Problem parallel(fixed_steps + parareal, shape);
+  const bool split = size_of(MPI_COMM_WORLD) > size_of(PETSC_COMM_WORLD);
+  CHECK_THAT(error_of([&] { parallel.solve(); }), Contains(split ? "Build it on PETSC_COMM_WORLD" : "no error"));
+}

@@ -1,0 +1,41 @@
+import tempfile
+import unittest
+from pathlib import Path
+
+from harness import BURGERS, PLUGIN, parareal, read_vectors, record_and_train, run
+from problems import mu
+
+
+class Case(unittest.TestCase):
+    """Gives the tests of a class one empty folder."""
+
+    @classmethod
+    def setUpClass(cls):
+        cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
+
+    @classmethod
+    def train_burgers(cls, name, points, options="", training=""):
+        return record_and_train(BURGERS, [f"{mu(point)} {options}" for point in points], cls.folder / name, training)
+
+    def serial(self, program, options, ranks=1):
+        """The final state and the output."""
+        with tempfile.TemporaryDirectory() as folder:
+            result = run(program, f"{options} -ts_view_solution binary:{folder}/u", ranks=ranks, cwd=Path(folder))
+            return read_vectors(Path(folder) / "u")[-1], result.out
+
+    def parallel(self, program, options, groups=1, space=1):
+        """The final state and the report."""
+        with tempfile.TemporaryDirectory() as folder:
+            plugin = "" if program == BURGERS else PLUGIN
+            report = parareal(program, f"{options} {plugin} -ts_view_solution binary:{folder}/u", groups=groups,
+                              space=space, cwd=Path(folder))
+            return read_vectors(Path(folder) / "u")[-1], report
+
+    def assert_fails(self, program, options, *phrases, ranks=1):
+        """The program must end with an error that has all the phrases in one line, printed once."""
+        result = run(program, options, ranks=ranks, cwd=self.folder, check=False, timeout=60)
+        self.assertNotEqual(result.status, 0, result.command)
+        self.assertNotIn("Caught signal", result.err)
+        lines = [line for line in result.err.splitlines() if all(phrase in line for phrase in phrases)
+                 and "Option left" not in line and "ERROR: -" not in line]
+        self.assertEqual(len(lines), 1, f"{result.command}\n{result.err}")
