@@ -39,7 +39,8 @@ static PetscScalar Flux(PetscScalar left, PetscScalar right, PetscScalar *by_lef
   return (*by_left * *by_left + *by_right * *by_right) / 2;
 }
 
-/* The state with ghost cells: the inflow value on the left, and zero on the right, which lets the flow out. */
+/* The state with ghost cells: the inflow value on the left, and zero on the right, which lets the flow out.
+ */
 static PetscErrorCode GetGhosted(DM da, const Problem *problem, Vec U, Vec *local, PetscScalar **u) {
   DMDALocalInfo info;
 
@@ -134,7 +135,8 @@ static PetscErrorCode CreateProblem(DM da, const PetscReal mu[2], Problem *probl
   PetscFunctionReturn(0);
 }
 
-/* Solves for the coordinates in a trained basis, and lifts the result to U. The options go to the reduced TS. */
+/* Solves for the coordinates in a trained basis, and lifts the result to U. The options go to the reduced TS.
+ */
 static PetscErrorCode SolveReduced(TS full, TSReducedType type, Vec U) {
   char basis[PETSC_MAX_PATH_LEN] = "";
   PetscInt modes = PETSC_DEFAULT;
@@ -144,8 +146,10 @@ static PetscErrorCode SolveReduced(TS full, TSReducedType type, Vec U) {
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetString(NULL, NULL, "-rom_basis", basis, sizeof basis, &has_basis));
-  if (!has_basis) PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_forecast_model", basis, sizeof basis, NULL));
-  PetscCheck(basis[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-rom needs a trial basis. Give a trained model with -ts_forecast_model or -rom_basis");
+  if (!has_basis)
+    PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_forecast_model", basis, sizeof basis, NULL));
+  PetscCheck(basis[0], PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "-rom needs a trial basis. Give a trained model with -ts_forecast_model or -rom_basis");
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-rom_modes", &modes, NULL));
   PetscCall(TSCreateReducedFromModel(full, type, basis, modes, &reduced));
   PetscCall(TSSetFromOptions(reduced));
@@ -180,8 +184,10 @@ int main(int argc, char **argv) {
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-cells", &cells, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-steps", &steps, NULL));
   PetscCall(PetscOptionsGetEList(NULL, NULL, "-rom", reductions, 2, &reduction, &reduce));
-  PetscCheck(!has_mu || parameters == 2, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-mu takes two numbers, as in -mu 1.6603,0.0229");
-  PetscCheck(cells > 0 && steps > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-cells and -steps must be 1 or more");
+  PetscCheck(!has_mu || parameters == 2, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "-mu takes two numbers, as in -mu 1.6603,0.0229");
+  PetscCheck(cells > 0 && steps > 0, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+             "-cells and -steps must be 1 or more");
 
   /* With time groups, PETSC_COMM_WORLD holds the ranks of one group. */
   PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_GHOSTED, cells, 1, 1, NULL, &da));

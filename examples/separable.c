@@ -35,7 +35,9 @@ static PetscErrorCode CreateMatrices(Mat *A, Mat *sines) {
     for (PetscInt j = PetscMax(i - 1, 0); j <= PetscMin(i + 1, POINTS - 1); j++)
       PetscCall(MatSetValue(*A, i, j, (i == j ? -2 : 1) * diffusivity / (dx * dx), INSERT_VALUES));
     for (PetscInt j = 0; j < MODES; j++)
-      PetscCall(MatSetValue(*sines, i, j, PetscSqrtReal(2 * dx) * PetscSinReal(PETSC_PI * (PetscReal)((j + 1) * (i + 1)) * dx), INSERT_VALUES));
+      PetscCall(MatSetValue(
+          *sines, i, j, PetscSqrtReal(2 * dx) * PetscSinReal(PETSC_PI * (PetscReal)((j + 1) * (i + 1)) * dx),
+          INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
@@ -62,7 +64,8 @@ static PetscErrorCode UseOwnBases(TS ts, Mat sines) {
 }
 
 /* A coarse propagator: the exact decay of each mode, which is near what the time steps do. */
-static PetscErrorCode Decay(PETSC_UNUSED TS ts, PetscReal from, PetscReal to, Vec start, Vec end, void *context) {
+static PetscErrorCode Decay(PETSC_UNUSED TS ts, PetscReal from, PetscReal to, Vec start, Vec end,
+                            void *context) {
   Mat sines = (Mat)context;
   PetscInt first, last;
   PetscScalar *amplitudes;

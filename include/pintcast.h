@@ -21,7 +21,8 @@
 /* ---- Starting ---- */
 
 /* Collective over all ranks. PetscInitialize(), after which PETSC_COMM_WORLD is this rank's time group. */
-PINTCAST_EXTERN PetscErrorCode PintcastInitialize(int *argc, char ***argv, const char file[], const char help[]);
+PINTCAST_EXTERN PetscErrorCode PintcastInitialize(int *argc, char ***argv, const char file[],
+                                                  const char help[]);
 /* Collective over all ranks. The same as PetscFinalize(). */
 PINTCAST_EXTERN PetscErrorCode PintcastFinalize(void);
 /* Before PintcastInitialize(): the default of -ts_parareal_groups. */
@@ -68,8 +69,10 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseType(TS ts, const char *type[]
 PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseSteps(TS ts, PetscInt steps);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseSteps(TS ts, PetscInt *steps);
 /* -ts_parareal_rtol, -ts_parareal_atol, -ts_parareal_max_it. The getter's pointers may be NULL. */
-PINTCAST_EXTERN PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol, PetscInt max_it);
-PINTCAST_EXTERN PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol, PetscInt *max_it);
+PINTCAST_EXTERN PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol,
+                                                       PetscInt max_it);
+PINTCAST_EXTERN PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol,
+                                                       PetscInt *max_it);
 /* -ts_parareal_norm */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetNormType(TS ts, TSPararealNormType type);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetNormType(TS ts, TSPararealNormType *type);
@@ -91,11 +94,14 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetReport(TS ts, const char *path[]);
 
 /* The program's own coarse propagator: takes `start` at time `from` to `end` at time `to`. It is collective
    over one group, and must not step `ts`. Setting it chooses the coarse type "shell". */
-typedef PetscErrorCode (*TSPararealCoarseFunction)(TS ts, PetscReal from, PetscReal to, Vec start, Vec end, void *context);
-PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseFunction(TS ts, TSPararealCoarseFunction function, void *context);
+typedef PetscErrorCode (*TSPararealCoarseFunction)(TS ts, PetscReal from, PetscReal to, Vec start, Vec end,
+                                                   void *context);
+PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseFunction(TS ts, TSPararealCoarseFunction function,
+                                                           void *context);
 /* The program's own initializer: guesses the state at `time`. Setting it chooses the init type "shell". */
 typedef PetscErrorCode (*TSPararealInitFunction)(TS ts, PetscReal time, Vec state, void *context);
-PINTCAST_EXTERN PetscErrorCode TSPararealSetInitFunction(TS ts, TSPararealInitFunction function, void *context);
+PINTCAST_EXTERN PetscErrorCode TSPararealSetInitFunction(TS ts, TSPararealInitFunction function,
+                                                         void *context);
 
 /* Of the last solve. `jumps` is the largest jump after each sweep, and is valid until the next solve. */
 PINTCAST_EXTERN PetscErrorCode TSPararealGetConvergedReason(TS ts, TSPararealConvergedReason *reason);
@@ -135,13 +141,16 @@ PINTCAST_EXTERN PetscErrorCode TSForecastGetNewtonGuess(TS ts, PetscBool *on);
    prolongation is the restriction. time_bases[j] is a sequential dense Mat, the same on all ranks, whose
    columns span the course of coordinate j at the given increasing times. The fit becomes
    TS_FORECAST_FIT_MODE. The other fits suit bases whose column i belongs to one solution in every mode. */
-PINTCAST_EXTERN PetscErrorCode TSForecastSetBases(TS ts, Mat restriction, Mat prolongation, PetscInt number_of_times, const PetscReal times[], const Mat time_bases[]);
+PINTCAST_EXTERN PetscErrorCode TSForecastSetBases(TS ts, Mat restriction, Mat prolongation,
+                                                  PetscInt number_of_times, const PetscReal times[],
+                                                  const Mat time_bases[]);
 
 /* ---- Training ---- */
 
 /* Collective over `comm`, and for PETSC_COMM_WORLD over all time groups. As `pintcast train`; at least one of
    `modes` and `energy` is PETSC_DEFAULT. */
-PINTCAST_EXTERN PetscErrorCode PintcastTrain(MPI_Comm comm, PetscInt number_of_runs, const char *const runs[], PetscInt modes, PetscReal energy, const char model[]);
+PINTCAST_EXTERN PetscErrorCode PintcastTrain(MPI_Comm comm, PetscInt number_of_runs, const char *const runs[],
+                                             PetscInt modes, PetscReal energy, const char model[]);
 /* Collective over an ASCII viewer; NULL is the standard output of PETSC_COMM_WORLD. As `pintcast info`. */
 PINTCAST_EXTERN PetscErrorCode PintcastViewFile(const char path[], PetscViewer viewer);
 
@@ -154,7 +163,8 @@ typedef enum { TS_REDUCED_GALERKIN, TS_REDUCED_LSPG } TSReducedType;
    time, step size and limits of `full`. LSPG needs TSBEULER, TSCN or TSTHETA. */
 PINTCAST_EXTERN PetscErrorCode TSCreateReduced(TS full, TSReducedType type, Mat basis, TS *reduced);
 /* Collective. The same with the leading `modes` of a trained model, or all for PETSC_DEFAULT. */
-PINTCAST_EXTERN PetscErrorCode TSCreateReducedFromModel(TS full, TSReducedType type, const char model[], PetscInt modes, TS *reduced);
+PINTCAST_EXTERN PetscErrorCode TSCreateReducedFromModel(TS full, TSReducedType type, const char model[],
+                                                        PetscInt modes, TS *reduced);
 /* Collective. state = x0 + basis * coordinates */
 PINTCAST_EXTERN PetscErrorCode TSReducedLift(TS reduced, Vec coordinates, Vec state);
 

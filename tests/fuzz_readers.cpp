@@ -1,4 +1,5 @@
-// For libFuzzer: any bytes must be read whole, or refused with an Error. docs/architecture.md has the command.
+// For libFuzzer: any bytes must be read whole, or refused with an Error. docs/architecture.md has the
+// command.
 #include "model/description.hpp"
 #include "model/run_file.hpp"
 

@@ -8,7 +8,7 @@ namespace pintcast {
 
 Cost GlobalForecast::prepare(Vec initial) {
   const Logged logged(Event::fit);
- const SpaceTime &comms = context_.comms;
+  const SpaceTime &comms = context_.comms;
   initial_ = initial;
   Cost cost{-context_.work.steps, 0};
   comms.together([&] {
@@ -23,7 +23,8 @@ Cost GlobalForecast::prepare(Vec initial) {
       comms.meet_group_or_abort(failure.what());
       return;
     }
-    forecast_ = fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
+    forecast_ =
+        fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
   });
   cost.steps += context_.work.steps;
   if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();

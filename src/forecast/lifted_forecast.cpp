@@ -19,11 +19,14 @@ void LiftedForecast::lift_through(PetscInt first, PetscInt last) {
   if (slides && first > first_)
     std::copy(states_.column(first - first_), states_.column(end_ - first_), states_.data());
 
-  const auto expected = static_cast<PetscInt>(std::lower_bound(knots.begin(), knots.end(), until_) - knots.begin());
-  const PetscInt end = std::min({first + window, count(knots), std::max(last, expected + Stencil::max_width / 2) + 1});
+  const auto expected =
+      static_cast<PetscInt>(std::lower_bound(knots.begin(), knots.end(), until_) - knots.begin());
+  const PetscInt end =
+      std::min({first + window, count(knots), std::max(last, expected + Stencil::max_width / 2) + 1});
   first_ = end_ = first;
   const PetscInt added = end - first - kept;
-  for (PetscInt i = 0; i < added; ++i) forecast_.combine(model.traces.at_knot(first + kept + i), coordinates_.column(i));
+  for (PetscInt i = 0; i < added; ++i)
+    forecast_.combine(model.traces.at_knot(first + kept + i), coordinates_.column(i));
   multiply_into(model.prolongation->leading(model.modes()), {coordinates_.data(), model.modes(), added},
                 states_.column(kept));
   end_ = end;

@@ -19,7 +19,9 @@ public:
         settings_(settings) {}
 
   std::string name() const override { return "local"; }
-  bool covers(PetscInt slice) const override { return model_.traces.covers(slicing_.boundary(slice + 1).time); }
+  bool covers(PetscInt slice) const override {
+    return model_.traces.covers(slicing_.boundary(slice + 1).time);
+  }
   void advance(PetscInt slice, Vec start, Vec end) override;
 
 private:

@@ -28,7 +28,8 @@ ModeWeights weights_of_rank(const Matrix &basis, PetscInt memory, PetscInt rank)
 
 bool is_bounded(const Matrix &gamma, PetscInt steps) {
   PetscReal amplification = 0;
-  for (PetscInt i = 0; i < gamma.rows(); ++i) amplification += std::abs(gamma(i)) * static_cast<PetscReal>(i + 1);
+  for (PetscInt i = 0; i < gamma.rows(); ++i)
+    amplification += std::abs(gamma(i)) * static_cast<PetscReal>(i + 1);
   return amplification <= amplification_limit * static_cast<PetscReal>(steps);
 }
 
@@ -74,7 +75,7 @@ LocalWeights::LocalWeights(const Traces &traces, PetscInt available_modes, const
     : traces_(traces), settings_(settings),
       modes_(std::min(available_modes, settings.modes.value_or(most_automatic_modes))) {
   if (!settings.modes || !settings.energy) frequencies_ = frequencies(traces, modes_);
- if (settings.orthonormalized) combinations_ = time_basis_combinations(traces, modes_);
+  if (settings.orthonormalized) combinations_ = time_basis_combinations(traces, modes_);
 }
 
 std::vector<ModeWeights> LocalWeights::for_slice(PetscReal start, const Reals &sampled, PetscReal end,
@@ -86,10 +87,11 @@ std::vector<ModeWeights> LocalWeights::for_slice(PetscReal start, const Reals &s
                     (end - sampled.back()) * static_cast<PetscReal>(i) / static_cast<PetscReal>(more));
   const std::vector<Matrix> changes = traces_.changes(start, times, modes_);
   std::vector<ModeWeights> weights;
- 
- for (PetscInt mode = 0; mode < modes_; ++mode) {
-    if (mode > 0 && more > 0 && !frequencies_.empty() && frequencies_[mode] * (end - start) > widest_turn) break;
- const Matrix basis = combinations_.empty() ? changes[mode] : multiply(changes[mode], combinations_[mode]);
+
+  for (PetscInt mode = 0; mode < modes_; ++mode) {
+    if (mode > 0 && more > 0 && !frequencies_.empty() && frequencies_[mode] * (end - start) > widest_turn)
+      break;
+    const Matrix basis = combinations_.empty() ? changes[mode] : multiply(changes[mode], combinations_[mode]);
     weights.push_back(mode_weights(basis, count(sampled), steps, settings_.energy));
   }
   return weights;

@@ -29,7 +29,8 @@ struct ModeWeights {
 
 /// `changes` holds the change of some traces since the start of a slice of `steps` steps: a row for
 /// each of the first `memory`, and the last row for its end.
-ModeWeights mode_weights(const Matrix &changes, PetscInt memory, PetscInt steps, std::optional<PetscReal> energy);
+ModeWeights mode_weights(const Matrix &changes, PetscInt memory, PetscInt steps,
+                         std::optional<PetscReal> energy);
 
 /// Computes weights from a model's traces, which must outlive it.
 class LocalWeights {
@@ -37,7 +38,8 @@ public:
   LocalWeights(const Traces &traces, PetscInt available_modes, const LocalSettings &settings);
 
   /// For the slice from `start` to `end` in `steps` steps, of which the first end at `sampled`.
-  std::vector<ModeWeights> for_slice(PetscReal start, const Reals &sampled, PetscReal end, PetscInt steps) const;
+  std::vector<ModeWeights> for_slice(PetscReal start, const Reals &sampled, PetscReal end,
+                                     PetscInt steps) const;
 
 private:
   const Traces &traces_;
@@ -45,7 +47,7 @@ private:
   PetscInt modes_;
   std::vector<Matrix> combinations_;
   /// Empty if the user has chosen both modes and energy.
- Reals frequencies_;
+  Reals frequencies_;
 };
 
 } // namespace pintcast

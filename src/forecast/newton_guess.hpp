@@ -22,9 +22,9 @@ public:
 
   /// What a solve looks for: the state at time `from`, moved `share` of the way to that at time `to`.
   struct Stage {
-  PetscReal from;
-  PetscReal to;
-  PetscReal share;
+    PetscReal from;
+    PetscReal to;
+    PetscReal share;
   };
   /// Called as `snes` starts to solve for a stage of the step from `state`.
   void before_solve(SNES snes, Vec state, const Stage &stage, Vec guess);

@@ -113,8 +113,9 @@ private:
     comms_.together([&] {
       try {
         setting_.equation.speculate([&] {
- for (PetscInt i = 0; i < count(sites_); ++i) add_products(sites_[i], i < cached_sites_, moves, products);
-});
+          for (PetscInt i = 0; i < count(sites_); ++i)
+            add_products(sites_[i], i < cached_sites_, moves, products);
+        });
       } catch (const PropagationFailure &failure) {
         comms_.meet_group_or_abort(failure.what());
         unusable = true;

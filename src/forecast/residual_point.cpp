@@ -7,8 +7,8 @@ namespace pintcast {
 ResidualPoint::Setting::Setting(Equation &solved, Vec anchored, const Forecast &start)
     : equation(solved), anchor_state(anchored), anchor_norm(norm(anchored)), model(start.model()),
       combinations(model.traces.runs(), 1 + model.directions.columns()),
-      traces_at_anchor(model.traces.at(start.anchor())), state(duplicate(anchored)), rate(duplicate(anchored)),
-      result(duplicate(anchored)) {
+      traces_at_anchor(model.traces.at(start.anchor())), state(duplicate(anchored)),
+      rate(duplicate(anchored)), result(duplicate(anchored)) {
   combinations.place(0, 0, start.weights());
   combinations.place(0, 1, model.directions);
 }

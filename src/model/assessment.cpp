@@ -22,8 +22,6 @@ PetscReal distance_from_span(const Matrix &runs, PetscInt held_out, const std::v
   return miss.norm();
 }
 
-
-
 } // namespace
 
 Assessment assess(const Matrix &stacked_traces, const Reals &state_norms, PetscReal truncation) {
@@ -47,7 +45,8 @@ Assessment assess(const Matrix &stacked_traces, const Reals &state_norms, PetscR
     others.resize(others.size() / 2);
     with_half.push_back(error());
   }
-  return {truncation, median(with_all), *std::max_element(with_all.begin(), with_all.end()), median(with_half)};
+  return {truncation, median(with_all), *std::max_element(with_all.begin(), with_all.end()),
+          median(with_half)};
 }
 
 std::string advice(const Assessment &assessment) {
@@ -57,9 +56,10 @@ std::string advice(const Assessment &assessment) {
     return "More runs would not help until the model keeps more modes (-modes).";
   const PetscReal gain = assessment.held_out_half / assessment.held_out_median;
   if (gain < 2)
-    return "More runs may not help: doubling them has not halved the error. Try a smaller range of parameters.";
-  return text("More runs would help: doubling them has cut the error ", std::fixed, std::setprecision(0), gain,
-              "-fold.");
+    return "More runs may not help: doubling them has not halved the error. Try a smaller range of "
+           "parameters.";
+  return text("More runs would help: doubling them has cut the error ", std::fixed, std::setprecision(0),
+              gain, "-fold.");
 }
 
 } // namespace pintcast

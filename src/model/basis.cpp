@@ -11,9 +11,9 @@ Basis::Basis(Vec like, PetscInt modes) : rows_(local_size(like)), modes_(modes) 
   check(MatDenseGetArray(matrix_, &borrowed));
   values_ = borrowed;
   check(MatDenseRestoreArray(matrix_, &borrowed));
- check(MatSetOption(matrix_, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
- check(MatAssemblyBegin(matrix_, MAT_FINAL_ASSEMBLY));
- check(MatAssemblyEnd(matrix_, MAT_FINAL_ASSEMBLY));
+  check(MatSetOption(matrix_, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+  check(MatAssemblyBegin(matrix_, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix_, MAT_FINAL_ASSEMBLY));
 }
 
 Basis Basis::identity(Vec like, PetscInt modes) {

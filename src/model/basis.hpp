@@ -24,7 +24,7 @@ public:
   MPI_Comm comm() const { return comm_of(matrix_.get()); }
   PetscScalar *column(PetscInt mode) { return values_ + static_cast<std::size_t>(rows_) * mode; }
   const PetscScalar *column(PetscInt mode) const { return values_ + static_cast<std::size_t>(rows_) * mode; }
- MatrixView leading(PetscInt modes) const { return {values_, rows_, modes}; }
+  MatrixView leading(PetscInt modes) const { return {values_, rows_, modes}; }
 
   /// Collective. The products of the leading `modes` columns with those of `states`, this rank's rows.
   Matrix coordinates(MatrixView states, PetscInt modes) const;

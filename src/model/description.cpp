@@ -18,7 +18,8 @@ void describe_run(PetscViewer viewer, const std::string &path) {
   collectively(comm, [&] { run.emplace(path); });
   const Handle<Vec> state = even_vector(comm, run->unknowns());
   const RowRange rows{first_row(state), local_size(state)};
-  for (PetscInt step = 0; step < count(run->times()); ++step) run->read(comm, rows, {step}, WriteArray(state).data());
+  for (PetscInt step = 0; step < count(run->times()); ++step)
+    run->read(comm, rows, {step}, WriteArray(state).data());
   print_line(viewer, "Recorded run '", path, "'");
   describe_unknowns(viewer, run->unknowns(), run->fingerprint());
   print_line(viewer, "  steps: ", run->times().size() - 1, run->adaptive() ? ", adaptive" : "");
@@ -50,11 +51,14 @@ void describe_model(PetscViewer viewer, const ModelFile &file) {
   print_line(viewer, "  time: ", traces.knots().front(), " to ", traces.knots().back());
   print_line(viewer, "  modes: ", header.modes);
   describe_decay(viewer, sigma, header.modes);
-  print_line(viewer, "  relative error of the modes on the training runs: ", scientific(assessment.truncation, 1));
+  print_line(viewer,
+             "  relative error of the modes on the training runs: ", scientific(assessment.truncation, 1));
   if (assessment.held_out_median >= 0)
-    print_line(viewer, "  forecast error to expect, from held-out runs: ", scientific(assessment.expected(), 1),
- " (one held out: median ", scientific(assessment.held_out_median, 1), ", worst ", scientific(assessment.held_out_worst, 1),
- "; half held out: ", scientific(assessment.held_out_half, 1), ")");
+    print_line(viewer,
+               "  forecast error to expect, from held-out runs: ", scientific(assessment.expected(), 1),
+               " (one held out: median ", scientific(assessment.held_out_median, 1), ", worst ",
+               scientific(assessment.held_out_worst, 1),
+               "; half held out: ", scientific(assessment.held_out_half, 1), ")");
   print_line(viewer, "  ", advice(assessment));
 }
 
@@ -68,7 +72,8 @@ void describe_file(PetscViewer viewer, const std::string &path) {
   });
   if (kind != FileKind::model) return describe_run(viewer, path);
   const ModelFile file = ModelFile::open(comm, path);
-  if (file.header().modes > 0) (void)file.basis(even_vector(comm, file.header().unknowns), file.header().modes);
+  if (file.header().modes > 0)
+    (void)file.basis(even_vector(comm, file.header().unknowns), file.header().modes);
   collectively(comm, [&] {
     const Traces traces = file.traces();
     for (PetscInt knot = 0; knot < file.header().knots; ++knot) (void)traces.at_knot(knot);

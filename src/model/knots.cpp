@@ -19,7 +19,8 @@ bool ends_earlier(const Run &a, const Run &b) { return a.times().back() < b.time
 
 KnotChooser::KnotChooser(const std::vector<Run> &runs)
     : finest_(*std::max_element(runs.begin(), runs.end(), fewer_steps)),
-      end_time_(std::min_element(runs.begin(), runs.end(), ends_earlier)->times().back()), runs_(count(runs)) {
+      end_time_(std::min_element(runs.begin(), runs.end(), ends_earlier)->times().back()),
+      runs_(count(runs)) {
   const PetscInt steps = count(finest_.times()) - 1;
   const bool uniform = std::none_of(runs.begin(), runs.end(), [](const Run &run) { return run.adaptive(); });
   if (uniform && steps >= fewest_steps_to_thin) squared_errors_ = Matrix(count(strides), steps / block_steps);
@@ -28,7 +29,9 @@ KnotChooser::KnotChooser(const std::vector<Run> &runs)
 void KnotChooser::probe(PetscInt block, MatrixView snapshots) {
   if (block >= squared_errors_.columns()) return;
   const Stencil midpoint = value_stencil({0, 1, 2, 3, 4, 5, 6, 7}, 3.5);
-  const auto snapshot = [&](PetscInt j) { return snapshots.data + static_cast<std::size_t>(snapshots.rows) * j; };
+  const auto snapshot = [&](PetscInt j) {
+    return snapshots.data + static_cast<std::size_t>(snapshots.rows) * j;
+  };
   for (PetscInt s = 0; s < count(strides); ++s) {
     Matrix miss(snapshots.rows, 1);
     axpy(miss.size(), -1, snapshot(7 * strides[s] / 2), miss.data());

@@ -22,8 +22,11 @@ Model model_from_bases(Basis restriction, Basis prolongation, const Reals &times
   auto fetch = [modes, all = std::move(stacked)](PetscInt knot, Matrix &values) {
     values = all.block(knot * modes, modes, 0, all.columns());
   };
-  return {std::make_shared<Basis>(std::move(restriction)), std::make_shared<Basis>(std::move(prolongation)),
-          Traces(times, modes, columns, std::move(fetch)), std::move(directions), {}};
+  return {std::make_shared<Basis>(std::move(restriction)),
+          std::make_shared<Basis>(std::move(prolongation)),
+          Traces(times, modes, columns, std::move(fetch)),
+          std::move(directions),
+          {}};
 }
 
 } // namespace pintcast

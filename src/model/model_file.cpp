@@ -68,10 +68,13 @@ ModelFile ModelFile::open(MPI_Comm comm, const std::string &path) {
   return std::move(*file);
 }
 
-Reals ModelFile::singular_values() const { return file_->reals(at_.singular_values, header_.singular_values); }
+Reals ModelFile::singular_values() const {
+  return file_->reals(at_.singular_values, header_.singular_values);
+}
 
 Traces ModelFile::traces() const {
-  return {knots_, header_.modes, header_.runs, [file = file_, first = at_.traces](PetscInt knot, Matrix &values) {
+  return {knots_, header_.modes, header_.runs,
+          [file = file_, first = at_.traces](PetscInt knot, Matrix &values) {
             const auto length = static_cast<Words>(values.size());
             file->reals_into(first + knot * (length + 1), length, values.data());
           }};

@@ -210,7 +210,8 @@ void StreamingPod::with_modes(const std::function<void(const PetscScalar *)> &us
 }
 
 PetscReal StreamingPod::error_bound(PetscInt modes) const {
-  const PetscReal tail = std::inner_product(sigma_.begin() + modes, sigma_.end(), sigma_.begin() + modes, 0.0);
+  const PetscReal tail =
+      std::inner_product(sigma_.begin() + modes, sigma_.end(), sigma_.begin() + modes, 0.0);
   return std::sqrt(truncated_squares_ + tail) + std::sqrt(skipped_squares_);
 }
 

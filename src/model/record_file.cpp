@@ -46,8 +46,8 @@ const char *noun(FileKind kind) { return kind == FileKind::model ? "a trained mo
 void refuse_to_replace(const std::string &path, std::initializer_list<FileKind> kinds, const char *what) {
   FileKind kind = FileKind::foreign;
   (void)attempt([&] { kind = RecordReader(path).kind(); });
-  require(std::count(kinds.begin(), kinds.end(), kind) == 0, PETSC_ERR_ARG_WRONG, "'", path, "' is ", noun(kind),
-          " and would be overwritten. Give the ", what, " another name");
+  require(std::count(kinds.begin(), kinds.end(), kind) == 0, PETSC_ERR_ARG_WRONG, "'", path, "' is ",
+          noun(kind), " and would be overwritten. Give the ", what, " another name");
 }
 
 void swap_words(void *words, std::size_t length) {
@@ -57,8 +57,8 @@ void swap_words(void *words, std::size_t length) {
 RecordReader::RecordReader(std::string path) : path_(std::move(path)) {
   struct stat status {};
   if (stat(path_.c_str(), &status) != 0)
- fail(PETSC_ERR_FILE_OPEN, "Cannot open '", path_,
-          "': ", std::strerror(errno), ". Check the path; every rank must be able to read it");
+    fail(PETSC_ERR_FILE_OPEN, "Cannot open '", path_, "': ", std::strerror(errno),
+         ". Check the path; every rank must be able to read it");
   if (!S_ISREG(status.st_mode)) reject("it is not a regular file");
   if (status.st_size == 0) reject("it is empty");
   bytes_ = status.st_size;

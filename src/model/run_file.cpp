@@ -39,7 +39,8 @@ void RunWriter::append(PetscReal time, Vec state) {
   require(global_size(state) == ordering_.unknowns(), PETSC_ERR_SUP,
           "Cannot record a solve whose mesh changes. Remove -ts_forecast_record");
   require(times_.empty() || time > times_.back(), PETSC_ERR_SUP,
-          "Cannot record a solve whose time does not increase, here to ", time, ". Remove -ts_forecast_record");
+          "Cannot record a solve whose time does not increase, here to ", time,
+          ". Remove -ts_forecast_record");
   if (committed_at_) writer_.resume(*std::exchange(committed_at_, std::nullopt));
   writer_.distributed(ReadArray(ordering_.to_file(state)).data(), ordering_.rows().count);
   times_.push_back(time);

@@ -49,7 +49,8 @@ public:
 private:
   void open_recorded(const RecordReader &file);
   void open_petsc_vectors(const RecordReader &file, SnapshotTimes assumed);
-  void read_petsc_vector(const RecordReader &file, PetscInt snapshot, RowRange rows, PetscScalar *values) const;
+  void read_petsc_vector(const RecordReader &file, PetscInt snapshot, RowRange rows,
+                         PetscScalar *values) const;
 
   std::string path_;
   PetscInt unknowns_ = 0;

@@ -70,9 +70,9 @@ private:
 class Trainer {
 public:
   Trainer(MPI_Comm comm, const std::vector<Run> &runs, const TrainingOptions &options)
-      : comm_(comm), runs_(runs), like_(even_vector(comm, runs[0].unknowns())),
-        rows_{first_row(like_), local_size(like_)}, pod_(make_pod(like_, options)), chooser_(runs),
-        progress_(rank_in(comm) == 0, "training") {
+      : comm_(comm), runs_(runs),
+        like_(even_vector(comm, runs[0].unknowns())), rows_{first_row(like_), local_size(like_)},
+        pod_(make_pod(like_, options)), chooser_(runs), progress_(rank_in(comm) == 0, "training") {
     for (const Run &run : runs) snapshots_ += static_cast<PetscReal>(run.times().size() - 1);
   }
 
@@ -81,7 +81,8 @@ public:
     const Reals sigma = pod_.finish();
     const PetscInt modes = modes_to_keep(sigma, options);
     if (options.modes && modes < *options.modes)
-      notify(comm_, text("keeping ", counted(modes, "mode"), ", not ", *options.modes, ": the runs span no more"));
+      notify(comm_,
+             text("keeping ", counted(modes, "mode"), ", not ", *options.modes, ": the runs span no more"));
     const PetscReal loss_per_snapshot = pod_.error_bound(modes) / std::sqrt(snapshots_);
     const Reals knots = chooser_.choose(comm_, loss_per_snapshot);
 
@@ -97,8 +98,9 @@ public:
     });
 
     reduce(comm_, MPI_SUM, sampled_norms_.data(), sampled_norms_.size());
-    const PetscReal typical_norm = std::sqrt(std::accumulate(sampled_norms_.begin(), sampled_norms_.end(), 0.0) /
-                                             static_cast<PetscReal>(samples_ * count(runs_)));
+    const PetscReal typical_norm =
+        std::sqrt(std::accumulate(sampled_norms_.begin(), sampled_norms_.end(), 0.0) /
+                  static_cast<PetscReal>(samples_ * count(runs_)));
     for (PetscReal &value : sampled_norms_) value = std::sqrt(value);
     writer.finish(orthonormal_directions(sampled_),
                   assess(sampled_, sampled_norms_, typical_norm > 0 ? loss_per_snapshot / typical_norm : 0));
@@ -132,7 +134,8 @@ private:
     const auto is_sampled = [&](PetscInt knot) { return (count(knots) - 1 - knot) % sample_stride == 0; };
 
     for (PetscInt first = 0; first < count(knots); first += knots_per_pass) {
-      const Reals times(knots.begin() + first, knots.begin() + std::min(first + knots_per_pass, count(knots)));
+      const Reals times(knots.begin() + first,
+                        knots.begin() + std::min(first + knots_per_pass, count(knots)));
       std::vector<Matrix> traces(times.size(), Matrix(modes, count(runs_)));
       for (PetscInt run = 0; run < count(runs_); ++run) {
         Reals squared_norms;
@@ -170,9 +173,8 @@ private:
 
 } // namespace
 
-
-
-Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals &times, Reals *squared_norms) {
+Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals &times,
+                      Reals *squared_norms) {
   Matrix initial(rows.count, 1);
   Matrix states(rows.count, count(times));
   run.read(comm, rows, {0}, initial.data());
@@ -205,11 +207,11 @@ Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals 
 void train(MPI_Comm comm, const std::vector<std::string> &run_paths, const TrainingOptions &options,
            const std::string &model_path) {
   const Logged logged(Event::train);
- validate(options);
- std::vector<Run> runs;
+  validate(options);
+  std::vector<Run> runs;
   collectively(comm, [&] { runs = open_training_set(run_paths, options.snapshot_times, model_path); });
   ModelWriter writer(comm, model_path);
- const SlepcInUse slepc;
+  const SlepcInUse slepc;
   Trainer(comm, runs, options).write(options, writer);
 }
 

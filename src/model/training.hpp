@@ -15,8 +15,6 @@ struct TrainingOptions {
 void train(MPI_Comm comm, const std::vector<std::string> &run_paths, const TrainingOptions &options,
            const std::string &model_path);
 
-
-
 /// Collective. This rank's rows of a run at increasing times, less its initial state. If `squared_norms` is
 /// given, it receives this rank's part of the squared norm of each whole state.
 Matrix centred_states(MPI_Comm comm, const Run &run, RowRange rows, const Reals &times,

@@ -59,14 +59,15 @@ std::vector<Run> open_training_set(const std::vector<std::string> &paths, Snapsh
   const Run &typical = most_typical(runs);
   for (const Run &run : runs) {
     const std::string cause = mismatch(run, typical);
-    require(cause.empty(), PETSC_ERR_ARG_INCOMP, "The run '", run.path(), "' does not fit the others: ", cause,
-            ". Leave it out, or record it like '", typical.path(), "'");
+    require(cause.empty(), PETSC_ERR_ARG_INCOMP, "The run '", run.path(),
+            "' does not fit the others: ", cause, ". Leave it out, or record it like '", typical.path(), "'");
   }
   return runs;
 }
 
 std::int64_t common_fingerprint(const std::vector<Run> &runs) {
-  const auto recorded = std::find_if(runs.begin(), runs.end(), [](const Run &run) { return !run.from_petsc(); });
+  const auto recorded =
+      std::find_if(runs.begin(), runs.end(), [](const Run &run) { return !run.from_petsc(); });
   return recorded == runs.end() ? Ordering::portable : recorded->fingerprint();
 }
 

@@ -20,8 +20,8 @@ const SliceRecord &IterationResult::last_of(PetscInt slice) const {
   return std::find_if(sweeps.rbegin(), sweeps.rend(), ran_it)->slices[slice];
 }
 
-Iteration::Iteration(const SpaceTime &comms, Relay &relay, const Slicing &slicing, const Components &components,
-                     const Stopping &stopping, const Work &work)
+Iteration::Iteration(const SpaceTime &comms, Relay &relay, const Slicing &slicing,
+                     const Components &components, const Stopping &stopping, const Work &work)
     : comms_(comms), relay_(relay), slicing_(slicing), components_(components), stopping_(stopping),
       work_(work), judge_(stopping, components), first_(slicing.first_of(comms.group())),
       last_(slicing.first_of(comms.group() + 1)), slices_(last_ - first_) {}
@@ -32,8 +32,7 @@ IterationResult Iteration::run(Vec initial, IterationListener &listener) {
   for (Slice &slice : slices_) slice = {copy_of(initial), duplicate(initial), {}};
 
   IterationResult result;
-  if (components_.initializer != nullptr)
-    result.preparation = components_.initializer->prepare(initial);
+  if (components_.initializer != nullptr) result.preparation = components_.initializer->prepare(initial);
 
   const auto judge = [&](Sweep &sweep) {
     sweep.from_table(relay_.table());
@@ -45,8 +44,8 @@ IterationResult Iteration::run(Vec initial, IterationListener &listener) {
   bool ahead = false;
   for (PetscInt k = 0; judge_.verdict() == Verdict::iterate || judge_.verdict() == Verdict::finish_serially;
        ++k) {
-    Sweep &sweep = result.sweeps.emplace_back(
-        Sweep{k, judge_.verdict() == Verdict::finish_serially, ahead, std::vector<SliceRecord>(slicing_.slices())});
+    Sweep &sweep = result.sweeps.emplace_back(Sweep{k, judge_.verdict() == Verdict::finish_serially, ahead,
+                                                    std::vector<SliceRecord>(slicing_.slices())});
     if (sweep.serial) {
       finish_serially(sweep);
     } else {
@@ -60,7 +59,7 @@ IterationResult Iteration::run(Vec initial, IterationListener &listener) {
   }
 
   result.verdict = judge_.verdict();
- result.nonlinear_iterations = work_.nonlinear_iterations;
+  result.nonlinear_iterations = work_.nonlinear_iterations;
   if (result.verdict == Verdict::fatal) comms_.throw_if_any(fatal_error_);
   if (result.verdict == Verdict::fine_failed || result.verdict == Verdict::left_plan)
     result.error = share_error(comms_.time(), share_error(comms_.space(), fine_error_));
@@ -89,7 +88,8 @@ void Iteration::initialize(Sweep &sweep) {
     });
     record.coarse_failed = outcome != Outcome::fine;
     if (record.coarse_failed) spoil(next);
-    if (!record.direct && propagator != nullptr && propagator == components_.coarse && propagator->covers(n)) {
+    if (!record.direct && propagator != nullptr && propagator == components_.coarse &&
+        propagator->covers(n)) {
       own(n).coarse = copy_of(next);
       own(n).coarse_state = record.coarse_failed ? Slice::Coarse::failed : Slice::Coarse::sound;
     }
@@ -207,7 +207,8 @@ bool Iteration::goes_on_ahead(const Sweep &sweep) {
 void Iteration::receive_start() { relay_.receive(own(first_).start); }
 
 void Iteration::send_on(const Sweep &sweep) {
-  if (last_ < slicing_.slices()) relay_.send(outgoing_, sweep.ahead ? Relay::Timing::ahead : Relay::Timing::in_turn);
+  if (last_ < slicing_.slices())
+    relay_.send(outgoing_, sweep.ahead ? Relay::Timing::ahead : Relay::Timing::in_turn);
 }
 
 Outcome Iteration::call(SliceRecord &record, Cost &cost, Vec result, const std::function<void()> &body) {
@@ -226,10 +227,12 @@ Outcome Iteration::call(SliceRecord &record, Cost &cost, Vec result, const std::
         throw;
       }
     });
+    if (latest_error_)
+      check(PetscInfo(nullptr, "Parareal: a propagation failed: %s\n", latest_error_->what()));
     if (outcome == Outcome::fatal) fatal_error_ = latest_error_;
   }
   cost.steps += work_.steps - before.steps;
-  
+
   if (outcome == Outcome::fatal) record.outcome = outcome;
   return outcome;
 }

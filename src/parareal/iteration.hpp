@@ -18,7 +18,7 @@ struct IterationResult {
   std::vector<Sweep> sweeps;
   Cost preparation;
   /// Of this group alone, in all components.
- PetscReal nonlinear_iterations = 0;
+  PetscReal nonlinear_iterations = 0;
   /// Why a slice failed, where that ended the iteration.
   std::optional<Error> error;
 

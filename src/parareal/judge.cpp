@@ -77,8 +77,8 @@ Verdict Judge::guard(const Sweep &sweep, bool failed, PetscReal excess) {
                             "': it failed, or a solve from its states did"));
   } else if (use_coarse_ && (failed || grew)) {
     use_coarse_ = false;
-    notices_.push_back(text("dropping the coarse propagator '", coarse_name_, "': ",
-                            failed ? "it failed, or a solve from its states did" : "the jumps grow"));
+    notices_.push_back(text("dropping the coarse propagator '", coarse_name_,
+                            "': ", failed ? "it failed, or a solve from its states did" : "the jumps grow"));
   }
   const char *cause = nullptr;
   if (out_of_iterations(sweep))

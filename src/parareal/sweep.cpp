@@ -11,10 +11,10 @@ void visit_fields(Record &record, Visit visit) {
   visit(record.outcome);
   visit(record.coarse_failed);
   visit(record.direct);
-  for (auto *value : {&record.jump, &record.excess, &record.before.steps, &record.before.seconds,
-                      &record.passing.steps, &record.passing.seconds, &record.after.steps,
-                      &record.after.seconds, &record.fine.steps, &record.fine.nonlinear_iterations,
-                      &record.fine.linear_iterations, &record.fine.rejected_steps})
+  for (auto *value :
+       {&record.jump, &record.excess, &record.before.steps, &record.before.seconds, &record.passing.steps,
+        &record.passing.seconds, &record.after.steps, &record.after.seconds, &record.fine.steps,
+        &record.fine.nonlinear_iterations, &record.fine.linear_iterations, &record.fine.rejected_steps})
     visit(*value);
 }
 
@@ -55,7 +55,8 @@ PetscReal Sweep::jump_sum() const {
 }
 
 bool Sweep::any(Outcome outcome) const {
-  return std::any_of(slices.begin(), slices.end(), [&](const auto &slice) { return slice.outcome == outcome; });
+  return std::any_of(slices.begin(), slices.end(),
+                     [&](const auto &slice) { return slice.outcome == outcome; });
 }
 
 bool Sweep::coarse_failed() const {
@@ -76,7 +77,8 @@ void Sweep::from_table(const Reals &table) {
 }
 
 Cost critical_path(Cost start, const std::vector<Sweep> &sweeps) {
-  return {longest_chain(start.steps, sweeps, &Cost::steps), longest_chain(start.seconds, sweeps, &Cost::seconds)};
+  return {longest_chain(start.steps, sweeps, &Cost::steps),
+          longest_chain(start.seconds, sweeps, &Cost::seconds)};
 }
 
 } // namespace pintcast

@@ -25,7 +25,6 @@ struct SliceRecord {
   Cost after;
   /// All steps of the slice's fine solution, sampled ones included.
   Work fine;
-  
 };
 
 struct Sweep {

@@ -32,7 +32,8 @@ PetscErrorCode split_and_register(const char *function) {
 
 PetscErrorCode with_attachment(TS ts, const char *function, const std::function<void(Attachment &)> &body) {
   return guarded(ts != nullptr ? comm_of(ts) : PETSC_COMM_SELF, function, [&] {
-    require(as_object(given(ts, "ts"))->classid == TS_CLASSID, PETSC_ERR_ARG_WRONG, "The first argument is not a TS");
+    require(as_object(given(ts, "ts"))->classid == TS_CLASSID, PETSC_ERR_ARG_WRONG,
+            "The first argument is not a TS");
     register_package();
     body(Attachment::of(ts));
   });
@@ -64,7 +65,8 @@ PetscErrorCode PintcastSetGroups(PetscInt groups) {
   if (PetscInitializeCalled == PETSC_FALSE)
     return PetscOptionsSetValue(nullptr, "-ts_parareal_groups", std::to_string(groups).c_str());
   return guarded(PETSC_COMM_SELF, __func__, [] {
-    fail(PETSC_ERR_ORDER, "The ranks are split when PETSc starts. Call PintcastSetGroups() before PintcastInitialize()");
+    fail(PETSC_ERR_ORDER,
+         "The ranks are split when PETSc starts. Call PintcastSetGroups() before PintcastInitialize()");
   });
 }
 

@@ -25,13 +25,15 @@ PetscErrorCode change_settings(TS ts, const char *function, const std::function<
 /// Stores in `result` what `get` makes of the driver.
 template <class Value, class Get>
 PetscErrorCode query(TS ts, const char *function, Value *result, Get get) {
-  return with_attachment(ts, function, [&](Attachment &self) { *given(result, "result") = get(self.driver); });
+  return with_attachment(ts, function,
+                         [&](Attachment &self) { *given(result, "result") = get(self.driver); });
 }
 
 /// The library's enumerator with the value of a C one.
 template <class Choice, std::size_t length>
 Choice checked_choice(int value, const std::array<const char *, length> &, const char *what) {
-  require(value >= 0 && value < static_cast<int>(length), PETSC_ERR_ARG_OUTOFRANGE, "There is no ", what, " ", value);
+  require(value >= 0 && value < static_cast<int>(length), PETSC_ERR_ARG_OUTOFRANGE, "There is no ", what, " ",
+          value);
   return static_cast<Choice>(value);
 }
 

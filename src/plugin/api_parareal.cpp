@@ -14,16 +14,21 @@ PetscErrorCode TSPararealGetGroups(TS ts, PetscInt *groups, PetscInt *group) {
 }
 
 PetscErrorCode TSPararealSetSlices(TS ts, PetscInt slices) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.slices = checked_count("-ts_parareal_slices", slices); });
+  return change_settings(ts, __func__, [&](Settings &settings) {
+    settings.parareal.slices = checked_count("-ts_parareal_slices", slices);
+  });
 }
 
 PetscErrorCode TSPararealGetSlices(TS ts, PetscInt *slices) {
-  return query(ts, __func__, slices, [](const Driver &driver) { return driver.settings.parareal.slices.value_or(size_of(driver.time_comm())); });
+  return query(ts, __func__, slices, [](const Driver &driver) {
+    return driver.settings.parareal.slices.value_or(size_of(driver.time_comm()));
+  });
 }
 
 PetscErrorCode TSPararealSetFineType(TS ts, TSType type) {
   return with_attachment(ts, __func__, [&](Attachment &self) {
-    require(self.driver.parareal, PETSC_ERR_ORDER, "Only parareal has a fine type. Call TSSetType(ts, TSPARAREAL) first");
+    require(self.driver.parareal, PETSC_ERR_ORDER,
+            "Only parareal has a fine type. Call TSSetType(ts, TSPARAREAL) first");
     self.set_fine_type(checked_fine(given(type, "type")));
   });
 }
@@ -33,31 +38,40 @@ PetscErrorCode TSPararealGetFineType(TS ts, TSType *type) {
 }
 
 PetscErrorCode TSPararealSetInitType(TS ts, const char type[]) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.init = checked_init(or_empty(type)); });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.init = checked_init(or_empty(type)); });
 }
 
 PetscErrorCode TSPararealGetInitType(TS ts, const char *type[]) {
-  return query(ts, __func__, type, [](const Driver &driver) { return or_null(driver.settings.parareal.init); });
+  return query(ts, __func__, type,
+               [](const Driver &driver) { return or_null(driver.settings.parareal.init); });
 }
 
 PetscErrorCode TSPararealSetCoarseType(TS ts, const char type[]) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.coarse = checked_coarse(or_empty(type)); });
+  return change_settings(
+      ts, __func__, [&](Settings &settings) { settings.parareal.coarse = checked_coarse(or_empty(type)); });
 }
 
 PetscErrorCode TSPararealGetCoarseType(TS ts, const char *type[]) {
-  return query(ts, __func__, type, [](const Driver &driver) { return or_null(driver.settings.parareal.coarse); });
+  return query(ts, __func__, type,
+               [](const Driver &driver) { return or_null(driver.settings.parareal.coarse); });
 }
 
 PetscErrorCode TSPararealSetCoarseSteps(TS ts, PetscInt steps) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.coarse_steps = checked_count("-ts_parareal_coarse_steps", steps); });
+  return change_settings(ts, __func__, [&](Settings &settings) {
+    settings.parareal.coarse_steps = checked_count("-ts_parareal_coarse_steps", steps);
+  });
 }
 
 PetscErrorCode TSPararealGetCoarseSteps(TS ts, PetscInt *steps) {
-  return query(ts, __func__, steps, [](const Driver &driver) { return or_default(driver.settings.parareal.coarse_steps); });
+  return query(ts, __func__, steps,
+               [](const Driver &driver) { return or_default(driver.settings.parareal.coarse_steps); });
 }
 
 PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol, PetscInt max_it) {
-  return change_settings(ts, __func__, [&](Settings &settings) { set_tolerances(settings.parareal.stopping, rtol, atol, max_it); });
+  return change_settings(ts, __func__, [&](Settings &settings) {
+    set_tolerances(settings.parareal.stopping, rtol, atol, max_it);
+  });
 }
 
 PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol, PetscInt *max_it) {
@@ -70,51 +84,65 @@ PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol, 
 }
 
 PetscErrorCode TSPararealSetNormType(TS ts, TSPararealNormType type) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.stopping.norm = checked_choice<JumpNorm>(type, norm_names, "norm type"); });
+  return change_settings(ts, __func__, [&](Settings &settings) {
+    settings.parareal.stopping.norm = checked_choice<JumpNorm>(type, norm_names, "norm type");
+  });
 }
 
 PetscErrorCode TSPararealGetNormType(TS ts, TSPararealNormType *type) {
-  return query(ts, __func__, type, [](const Driver &driver) { return static_cast<TSPararealNormType>(driver.settings.parareal.stopping.norm); });
+  return query(ts, __func__, type, [](const Driver &driver) {
+    return static_cast<TSPararealNormType>(driver.settings.parareal.stopping.norm);
+  });
 }
 
 PetscErrorCode TSPararealSetSafeguard(TS ts, PetscBool on) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.stopping.safeguard = on == PETSC_TRUE; });
+  return change_settings(
+      ts, __func__, [&](Settings &settings) { settings.parareal.stopping.safeguard = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetSafeguard(TS ts, PetscBool *on) {
-  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.parareal.stopping.safeguard); });
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.stopping.safeguard); });
 }
 
 PetscErrorCode TSPararealSetMonitor(TS ts, PetscBool on) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.monitor = on == PETSC_TRUE; });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.monitor = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetMonitor(TS ts, PetscBool *on) {
-  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.parareal.monitor); });
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.monitor); });
 }
 
 PetscErrorCode TSPararealSetPrintReason(TS ts, PetscBool on) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.print_reason = on == PETSC_TRUE; });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.print_reason = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetPrintReason(TS ts, PetscBool *on) {
-  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.parareal.print_reason); });
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.print_reason); });
 }
 
 PetscErrorCode TSPararealSetVerify(TS ts, PetscBool on) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.verify = on == PETSC_TRUE; });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.verify = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetVerify(TS ts, PetscBool *on) {
-  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.parareal.verify); });
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.verify); });
 }
 
 PetscErrorCode TSPararealSetReport(TS ts, const char path[]) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.report = or_empty(path); });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.report = or_empty(path); });
 }
 
 PetscErrorCode TSPararealGetReport(TS ts, const char *path[]) {
-  return query(ts, __func__, path, [](const Driver &driver) { return or_null(driver.settings.parareal.report); });
+  return query(ts, __func__, path,
+               [](const Driver &driver) { return or_null(driver.settings.parareal.report); });
 }
 
 PetscErrorCode TSPararealSetCoarseFunction(TS ts, TSPararealCoarseFunction function, void *context) {
@@ -136,7 +164,9 @@ PetscErrorCode TSPararealSetInitFunction(TS ts, TSPararealInitFunction function,
 }
 
 PetscErrorCode TSPararealGetConvergedReason(TS ts, TSPararealConvergedReason *reason) {
-  return query(ts, __func__, reason, [](const Driver &driver) { return static_cast<TSPararealConvergedReason>(driver.summary().reason); });
+  return query(ts, __func__, reason, [](const Driver &driver) {
+    return static_cast<TSPararealConvergedReason>(driver.summary().reason);
+  });
 }
 
 PetscErrorCode TSPararealGetIterationNumber(TS ts, PetscInt *iterations) {

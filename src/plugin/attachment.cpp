@@ -9,7 +9,9 @@ namespace {
 
 constexpr const char *attachment_key = "pintcast_attachment";
 
-const char *default_integrator(TS ts) { return ts->dm != nullptr && has_implicit_form(ts) ? TSBEULER : TSEULER; }
+const char *default_integrator(TS ts) {
+  return ts->dm != nullptr && has_implicit_form(ts) ? TSBEULER : TSEULER;
+}
 
 } // namespace
 
@@ -69,7 +71,8 @@ PetscErrorCode Attachment::destroy(TS ts) {
     // A type registered since the last look would take the TS without giving this one its end.
     const bool another_type_follows = as_object(ts)->refct > 0 && wrap_integrators(create_integrator).empty();
     if (another_type_follows)
-      self.dismissed_ = {*ts->ops, as_object(ts)->type_name, ts->usessnes, ts->default_adapt_type, ts->setupcalled};
+      self.dismissed_ = {*ts->ops, as_object(ts)->type_name, ts->usessnes, ts->default_adapt_type,
+                         ts->setupcalled};
     else if (ts->ops->destroy != nullptr)
       check(ts->ops->destroy(ts));
     if (!another_type_follows) self.driver.parareal = false;
@@ -102,8 +105,10 @@ PetscErrorCode Attachment::create_integrator(TS ts) {
     if (!by_program || !self.driver.parareal) return;
     self.driver.parareal = self.parareal_from_options_;
     if (self.driver.parareal)
-      self.driver.notify_once(text("the program calls TSSetType() after TSSetFromOptions(), which would drop -ts_type "
-                                   "parareal; '", type, "' becomes the fine integrator instead"));
+      self.driver.notify_once(
+          text("the program calls TSSetType() after TSSetFromOptions(), which would drop -ts_type "
+               "parareal; '",
+               type, "' becomes the fine integrator instead"));
   });
 }
 

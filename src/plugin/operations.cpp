@@ -33,8 +33,8 @@ PetscErrorCode Attachment::set_up(TS ts) {
     self.settle_default_fine_type();
     self.driver.watch();
     if (ts->ops->setup != nullptr) check(ts->ops->setup(ts));
- // Before TSSolve() lets every group make the same folder for a trajectory.
- if (self.driver.parareal) refuse_unsupported(ts);
+    // Before TSSolve() lets every group make the same folder for a trajectory.
+    if (self.driver.parareal) refuse_unsupported(ts);
   });
 }
 

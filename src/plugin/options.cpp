@@ -23,7 +23,8 @@ public:
   std::optional<std::string> word(const Option &option, const std::string &shown) const {
     Text value{};
     PetscBool set = PETSC_FALSE;
-    check(PetscOptionsString(option.name, option.meaning, option.setter, shown.c_str(), value.data(), value.size(), &set));
+    check(PetscOptionsString(option.name, option.meaning, option.setter, shown.c_str(), value.data(),
+                             value.size(), &set));
     require_value(option, value[0] != '\0');
     return set == PETSC_TRUE ? std::optional<std::string>(value.data()) : std::nullopt;
   }
@@ -85,7 +86,8 @@ private:
 
   void require_value(const Option &option, bool has_value) const {
     PetscBool present = PETSC_FALSE;
-    check(PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, option.name, &present));
+    check(
+        PetscOptionsHasName(PetscOptionsObject->options, PetscOptionsObject->prefix, option.name, &present));
     require(has_value || present == PETSC_FALSE, PETSC_ERR_ARG_WRONG, option.name, " needs a value");
   }
 
@@ -95,53 +97,88 @@ private:
 
 void read_stopping(const Reader &read, Stopping &stopping) {
   constexpr const char *setter = "TSPararealSetTolerances";
-  const PetscReal rtol = read.real({"-ts_parareal_rtol", "Relative tolerance of the jumps; 0 for the serial answer", setter}, stopping.rtol);
-  const PetscReal atol = read.real({"-ts_parareal_atol", "Absolute tolerance of the jumps", setter}, stopping.atol);
-  const PetscInt most = read.integer({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter}, max_iterations_or_default(stopping));
+  const PetscReal rtol =
+      read.real({"-ts_parareal_rtol", "Relative tolerance of the jumps; 0 for the serial answer", setter},
+                stopping.rtol);
+  const PetscReal atol =
+      read.real({"-ts_parareal_atol", "Absolute tolerance of the jumps", setter}, stopping.atol);
+  const PetscInt most =
+      read.integer({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter},
+                   max_iterations_or_default(stopping));
   set_tolerances(stopping, rtol, atol, most);
-  read.choice({"-ts_parareal_norm", "How the jumps combine: sum or max", "TSPararealSetNormType"}, norm_names, stopping.norm);
-  read.flag({"-ts_parareal_safeguard", "Drop what does harm, and finish serially where that is cheaper", "TSPararealSetSafeguard"}, stopping.safeguard);
+  read.choice({"-ts_parareal_norm", "How the jumps combine: sum or max", "TSPararealSetNormType"}, norm_names,
+              stopping.norm);
+  read.flag({"-ts_parareal_safeguard", "Drop what does harm, and finish serially where that is cheaper",
+             "TSPararealSetSafeguard"},
+            stopping.safeguard);
 }
 
 } // namespace
 
 bool options_choose_parareal(TS ts) {
   Text type{};
-  check(PetscOptionsGetString(as_object(ts)->options, as_object(ts)->prefix, "-ts_type", type.data(), type.size(), nullptr));
+  check(PetscOptionsGetString(as_object(ts)->options, as_object(ts)->prefix, "-ts_type", type.data(),
+                              type.size(), nullptr));
   return std::string(type.data()) == parareal_type;
 }
 
 std::string read_parareal_options(OptionItems items, const std::string &fine, PararealSettings &settings) {
   const Reader read(items, "Parareal options (-2 leaves the choice to pintcast)");
-  read.count({"-ts_parareal_groups", "Time groups; must divide the number of ranks", "PintcastSetGroups"}, settings.groups);
-  read.count({"-ts_parareal_slices", "Time slices; by default one per group", "TSPararealSetSlices"}, settings.slices);
+  read.count({"-ts_parareal_groups", "Time groups; must divide the number of ranks", "PintcastSetGroups"},
+             settings.groups);
+  read.count({"-ts_parareal_slices", "Time slices; by default one per group", "TSPararealSetSlices"},
+             settings.slices);
   const auto chosen = read.word({"-ts_parareal_fine", "Fine integrator", "TSPararealSetFineType"}, fine);
-  if (const auto type = read.word({"-ts_parareal_init", "Initializer: global, local, rannacher, none or a TS type", "TSPararealSetInitType"}, settings.init))
+  if (const auto type =
+          read.word({"-ts_parareal_init", "Initializer: global, local, rannacher, none or a TS type",
+                     "TSPararealSetInitType"},
+                    settings.init))
     settings.init = checked_init(*type);
-  if (const auto type = read.word({"-ts_parareal_coarse", "Coarse propagator: rannacher, local, none or a TS type", "TSPararealSetCoarseType"}, settings.coarse))
+  if (const auto type =
+          read.word({"-ts_parareal_coarse", "Coarse propagator: rannacher, local, none or a TS type",
+                     "TSPararealSetCoarseType"},
+                    settings.coarse))
     settings.coarse = checked_coarse(*type);
-  read.count({"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"}, settings.coarse_steps);
+  read.count(
+      {"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"},
+      settings.coarse_steps);
   read_stopping(read, settings.stopping);
-  read.flag({"-ts_parareal_monitor", "Print the jumps after each sweep", "TSPararealSetMonitor"}, settings.monitor);
-  read.flag({"-ts_parareal_converged_reason", "Print why the iteration ended", "TSPararealSetPrintReason"}, settings.print_reason);
-  read.flag({"-ts_parareal_verify", "Also solve serially; print true error and speedup", "TSPararealSetVerify"}, settings.verify);
-  if (const auto path = read.word({"-ts_parareal_report", "Write the solve's record as JSON", "TSPararealSetReport"}, settings.report))
+  read.flag({"-ts_parareal_monitor", "Print the jumps after each sweep", "TSPararealSetMonitor"},
+            settings.monitor);
+  read.flag({"-ts_parareal_converged_reason", "Print why the iteration ended", "TSPararealSetPrintReason"},
+            settings.print_reason);
+  read.flag(
+      {"-ts_parareal_verify", "Also solve serially; print true error and speedup", "TSPararealSetVerify"},
+      settings.verify);
+  if (const auto path =
+          read.word({"-ts_parareal_report", "Write the solve's record as JSON", "TSPararealSetReport"},
+                    settings.report))
     settings.report = *path;
   return checked_fine(chosen.value_or(fine));
 }
 
 void read_forecast_options(OptionItems items, ForecastSettings &settings) {
   const Reader read(items, "Forecast options (-2 leaves the choice to pintcast)");
-  if (const auto path = read.word({"-ts_forecast_record", "Record the solve in this file", "TSForecastSetRecord"}, settings.record))
+  if (const auto path = read.word(
+          {"-ts_forecast_record", "Record the solve in this file", "TSForecastSetRecord"}, settings.record))
     settings.record = *path;
-  if (const auto path = read.word({"-ts_forecast_model", "Forecast from this trained model", "TSForecastSetModel"}, settings.model_path))
+  if (const auto path =
+          read.word({"-ts_forecast_model", "Forecast from this trained model", "TSForecastSetModel"},
+                    settings.model_path))
     set_model_path(settings, *path);
-  read.choice({"-ts_forecast_fit", "How a forecast is fitted: mode, joint or residual", "TSForecastSetFit"}, fit_names, settings.fit);
-  read.count({"-ts_forecast_memory", "Steps that a forecast samples", "TSForecastSetMemory"}, settings.memory);
-  read.count({"-ts_forecast_local_modes", "Modes of the local forecast", "TSForecastSetLocalModes"}, settings.local_modes);
-  settings.local_energy = checked_energy(read.real({"-ts_forecast_local_energy", "Energy kept in the local time bases", "TSForecastSetLocalEnergy"}, or_default(settings.local_energy)));
+  read.choice({"-ts_forecast_fit", "How a forecast is fitted: mode, joint or residual", "TSForecastSetFit"},
+              fit_names, settings.fit);
+  read.count({"-ts_forecast_memory", "Steps that a forecast samples", "TSForecastSetMemory"},
+             settings.memory);
+  read.count({"-ts_forecast_local_modes", "Modes of the local forecast", "TSForecastSetLocalModes"},
+             settings.local_modes);
+  settings.local_energy = checked_energy(read.real(
+      {"-ts_forecast_local_energy", "Energy kept in the local time bases", "TSForecastSetLocalEnergy"},
+      or_default(settings.local_energy)));
   bool guess = settings.newton_guess.value_or(true);
-  if (read.flag({"-ts_forecast_newton_guess", "Start Newton's method from the forecast", "TSForecastSetNewtonGuess"}, guess))
+  if (read.flag({"-ts_forecast_newton_guess", "Start Newton's method from the forecast",
+                 "TSForecastSetNewtonGuess"},
+                guess))
     settings.newton_guess = guess;
 }
 

@@ -8,18 +8,20 @@
 namespace pintcast {
 namespace {
 
-std::string checked_method(const char *option, const std::string &type, const std::vector<std::string> &others) {
+std::string checked_method(const char *option, const std::string &type,
+                           const std::vector<std::string> &others) {
   std::string list;
   for (const std::string &other : others) list += other + ", ";
-  require(is_integrator(type) || std::count(others.begin(), others.end(), type) > 0, PETSC_ERR_ARG_UNKNOWN_TYPE,
-          "Unknown method '", type, "' for ", option, ". Choose ", list, list.empty() ? "" : "or ",
-          "a TS type such as beuler");
+  require(is_integrator(type) || std::count(others.begin(), others.end(), type) > 0,
+          PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown method '", type, "' for ", option, ". Choose ", list,
+          list.empty() ? "" : "or ", "a TS type such as beuler");
   return type;
 }
 
 PetscReal checked_tolerance(const char *option, PetscReal value, PetscReal default_value) {
   if (value == PETSC_DEFAULT) return default_value;
-  require(value >= 0 && std::isfinite(value), PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value, ". Give 0 or more");
+  require(value >= 0 && std::isfinite(value), PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value,
+          ". Give 0 or more");
   return value;
 }
 
@@ -42,12 +44,14 @@ std::string checked_fine(const std::string &type) { return checked_method("-ts_p
 
 std::string checked_init(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method("-ts_parareal_init", type, {global_method, local_method, rannacher_method, no_method, shell_method});
+  return checked_method("-ts_parareal_init", type,
+                        {global_method, local_method, rannacher_method, no_method, shell_method});
 }
 
 std::string checked_coarse(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method("-ts_parareal_coarse", type, {local_method, rannacher_method, no_method, shell_method});
+  return checked_method("-ts_parareal_coarse", type,
+                        {local_method, rannacher_method, no_method, shell_method});
 }
 
 void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations) {

@@ -20,26 +20,29 @@ void view_parareal(PetscViewer viewer, const Driver &driver, const Method &metho
   print_line(viewer, "time groups: ", groups, ", slices: ", slices);
   print_line(viewer, "initializer: ", method.init, ", coarse propagator: ", method.coarse,
              ", coarse steps per slice: ", or_else(method.steps_of(method.coarse), "chosen from the slices"));
-  print_line(viewer, "tolerances: relative=", stopping.rtol, ", absolute=", stopping.atol, ", norm of the jumps: ",
-             name_of(stopping.norm, norm_names), ", maximum iterations=",
-             stopping.max_iterations < 0 ? slices - 1 : stopping.max_iterations);
+  print_line(viewer, "tolerances: relative=", stopping.rtol, ", absolute=", stopping.atol,
+             ", norm of the jumps: ", name_of(stopping.norm, norm_names),
+             ", maximum iterations=", stopping.max_iterations < 0 ? slices - 1 : stopping.max_iterations);
   print_line(viewer, "safeguard: ", on_or_off(stopping.safeguard), ", monitor: ", on_or_off(settings.monitor),
-             ", converged reason: ", on_or_off(settings.print_reason), ", verify: ", on_or_off(settings.verify));
+             ", converged reason: ", on_or_off(settings.print_reason),
+             ", verify: ", on_or_off(settings.verify));
   if (!settings.report.empty()) print_line(viewer, "report: ", settings.report);
   const Summary &last = driver.summary();
   if (last.reason != Reason::iterating)
-    print_line(viewer, "last solve: ", name_of(last.reason), " after ", counted(last.iterations, "iteration"));
+    print_line(viewer, "last solve: ", name_of(last.reason), " after ",
+               counted(last.iterations, "iteration"));
 }
 
 void view_forecast(PetscViewer viewer, const ForecastSettings &settings, const Method &method) {
   if (!settings.record.empty()) print_line(viewer, "forecast record: ", settings.record);
   if (!settings.has_model()) return;
-  print_line(viewer, "forecast model: ", settings.model_path.empty() ? "the program's bases" : settings.model_path);
+  print_line(viewer,
+             "forecast model: ", settings.model_path.empty() ? "the program's bases" : settings.model_path);
   print_line(viewer, "  fit: ", name_of(method.fit, fit_names), ", memory: ", method.global_memory,
              ", Newton guess: ", on_or_off(method.newton_guess));
-  print_line(viewer, "  local memory: ", method.local_memory, ", local modes: ",
-             or_else(method.local.modes, "chosen from the model"), ", local energy: ",
-             or_else(method.local.energy, "chosen from the model"));
+  print_line(viewer, "  local memory: ", method.local_memory,
+             ", local modes: ", or_else(method.local.modes, "chosen from the model"),
+             ", local energy: ", or_else(method.local.energy, "chosen from the model"));
 }
 
 } // namespace

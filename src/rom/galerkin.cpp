@@ -8,7 +8,8 @@ namespace {
 ReducedModel &moved_to(void *context, PetscReal time, Vec state, Vec rate) {
   ReducedModel &model = *static_cast<ReducedModel *>(context);
   const Matrix coordinates = model.space.replicate(state);
-  model.residual.move_to(time, coordinates, rate != nullptr ? model.space.replicate(rate) : Matrix(coordinates.rows(), 1));
+  model.residual.move_to(time, coordinates,
+                         rate != nullptr ? model.space.replicate(rate) : Matrix(coordinates.rows(), 1));
   return model;
 }
 

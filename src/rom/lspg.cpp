@@ -100,7 +100,8 @@ PetscErrorCode solve_step(SNES snes, Vec stage) {
 /// Only another solver asks for it, and would solve the Galerkin equations.
 PetscErrorCode refuse_jacobian(TS ts, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *) {
   return guarded(comm_of(ts), "TSReducedJacobian", [] {
-    fail(PETSC_ERR_SUP, "An LSPG model has its own nonlinear solver. Remove -snes_type, or use a Galerkin model");
+    fail(PETSC_ERR_SUP,
+         "An LSPG model has its own nonlinear solver. Remove -snes_type, or use a Galerkin model");
   });
 }
 

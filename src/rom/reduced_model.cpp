@@ -40,7 +40,6 @@ Handle<TS> create_reduced(TS full, Basis basis, Projection projection, const std
   carry_over(full, reduced, TSGetExactFinalTime, TSSetExactFinalTime);
   check(TSSetSolution(reduced, model.space.zero_coordinates()));
 
-  
   const bool as_rhs = projection == Projection::galerkin && !has_implicit_form(full);
   set_galerkin_equation(reduced, model, as_rhs && model.space.is_orthonormal());
   if (projection == Projection::lspg) use_lspg_solver(reduced);

@@ -43,8 +43,10 @@ Initializer *Assembly::make_initializer(const PararealSettings &settings) {
   if (method_.init == shell_method && settings.init_function)
     return &shell_.emplace(problem_.ts, problem_.slicing, settings.init_function);
   // A single slice has no start values to forecast, but its guesses gain from the fit.
-  if (method_.init != global_method || (problem_.slicing.slices() == 1 && !method_.newton_guess)) return nullptr;
-  const GlobalForecast::Context context{problem_.comms, problem_.slicing, *problem_.model, fine_, equation_, work_};
+  if (method_.init != global_method || (problem_.slicing.slices() == 1 && !method_.newton_guess))
+    return nullptr;
+  const GlobalForecast::Context context{problem_.comms, problem_.slicing, *problem_.model,
+                                        fine_,          equation_,        work_};
   return &global_.emplace(context, method_.fit, method_.global_memory);
 }
 

@@ -13,7 +13,8 @@ void Commentary::describe(TS ts, const Slicing &slicing) {
   for (const std::string &difference : differences_from_serial(ts)) notice(difference);
   const Model *model = settings_.forecast.model.get();
   if (summary_.method.forecasts() && !model->traces.covers(slicing.boundary(slicing.slices() - 1).time))
-    notice(text("the model ends at time ", model->traces.knots().back(), ", so later slices go without forecasts"));
+    notice(text("the model ends at time ", model->traces.knots().back(),
+                ", so later slices go without forecasts"));
 }
 
 void Commentary::sweep_done(const Sweep &sweep) {
@@ -26,7 +27,8 @@ void Commentary::sweep_done(const Sweep &sweep) {
   if (sweep.first == 0 && summary_.method.init == global_method) judge_model(sweep);
 }
 
-/// Held-out runs are harder to forecast than cases between the runs, so a larger miss means a new kind of case.
+/// Held-out runs are harder to forecast than cases between the runs, so a larger miss means a new kind of
+/// case.
 void Commentary::judge_model(const Sweep &sweep) {
   const Model &model = *settings_.forecast.model;
   const PetscReal expected = std::max(model.assessment.held_out_worst, model.assessment.held_out_half);

@@ -9,7 +9,8 @@ namespace pintcast {
 
 bool Driver::has_work() const {
   const ForecastSettings &forecast = settings.forecast;
-  return parareal || !forecast.record.empty() || forecast.has_model() || forecast.newton_guess.value_or(false);
+  return parareal || !forecast.record.empty() || forecast.has_model() ||
+         forecast.newton_guess.value_or(false);
 }
 
 MPI_Comm Driver::time_comm() const {
@@ -49,7 +50,10 @@ void Driver::record(PetscReal time, Vec state) {
   if (path.empty() || rank_in(time_comm()) != 0) return;
   if (!recorder_) recorder_.emplace(ts_, path);
   const auto observe = [&] { recorder_->observe(time, state); };
- if (!parareal) observe(); else if (!record_error_) record_error_ = attempt(observe);
+  if (!parareal)
+    observe();
+  else if (!record_error_)
+    record_error_ = attempt(observe);
 }
 
 bool Driver::step_is_first() {
@@ -57,7 +61,8 @@ bool Driver::step_is_first() {
   if (watch()) {
     record(ts_->ptime, ts_->vec_sol);
   } else if (phase_ == Phase::idle && has_work()) {
-    notify_once(text("the program calls TSStep() itself, so these steps are ", parareal ? "serial" : "as usual",
+    notify_once(text("the program calls TSStep() itself, so these steps are ",
+                     parareal ? "serial" : "as usual",
                      " and are neither forecast nor recorded. Call TSSolve() instead"));
   }
   return phase_ == Phase::announced;
@@ -70,14 +75,15 @@ void Driver::start() {
 
 void Driver::start_parallel() {
   const PetscInt groups = size_of(time_comm());
-  require(settings.parareal.groups.value_or(groups) == groups, PETSC_ERR_ARG_INCOMP, "-ts_parareal_groups asks for ",
-          counted(settings.parareal.groups.value_or(0), "time group"), ", but the ranks are split into ", groups,
+  require(settings.parareal.groups.value_or(groups) == groups, PETSC_ERR_ARG_INCOMP,
+          "-ts_parareal_groups asks for ", counted(settings.parareal.groups.value_or(0), "time group"),
+          ", but the ranks are split into ", groups,
           ". Give the option before PETSc starts, and start it by PintcastInitialize() or with -dll_append");
   if (settings.parareal.time == MPI_COMM_NULL) meet_world_groups();
   note_groups_used();
   comms_.emplace(comm_of(ts_), time_comm());
   if (!settings.forecast.record.empty()) comms_->throw_if_any(record_error_);
- parallel_.emplace(ts_, *comms_, settings, summary_, said_);
+  parallel_.emplace(ts_, *comms_, settings, summary_, said_);
   // One monitor is the driver's.
   const bool watched = ts_->numbermonitors > 1 || has_step_hooks(ts_) || has_output_times(ts_) ||
                        !settings.forecast.record.empty();
@@ -130,7 +136,7 @@ void Driver::end_solve() {
   if (parallel_) parallel_->conclude();
   const auto end_run = [&] {
     if (record_error_) throw Error(record_error_->code(), record_error_->what());
- if (recorder_) recorder_->end_solve(ts_->reason > 0);
+    if (recorder_) recorder_->end_solve(ts_->reason > 0);
   };
   parallel_ && !settings.forecast.record.empty() ? comms_->together(end_run) : end_run();
 }
@@ -144,7 +150,7 @@ void Driver::stop() noexcept {
     (void)std::fprintf(stderr, "pintcast: %s\n", error.what());
   }
   record_error_.reset();
- guesses_.reset();
+  guesses_.reset();
   parallel_.reset();
   comms_.reset();
 }

@@ -59,8 +59,8 @@ private:
   Summary summary_;
   std::optional<Recorder> recorder_;
   /// Only the first group records, so under parareal its error waits until all groups can hear of it.
- std::optional<Error> record_error_;
- std::optional<SerialGuesses> guesses_;
+  std::optional<Error> record_error_;
+  std::optional<SerialGuesses> guesses_;
   std::optional<SpaceTime> comms_;
   std::optional<ParallelSolve> parallel_;
   std::unique_ptr<Replay> replay_;

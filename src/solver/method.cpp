@@ -13,7 +13,7 @@ namespace {
 std::string default_coarse(TS ts) {
   if (is_second_order(ts)) return TSALPHA2;
   if (!shares_solver(as_object(ts)->type_name)) return no_method;
- // Without a Jacobian, implicit steps could cost more than all the explicit ones.
+  // Without a Jacobian, implicit steps could cost more than all the explicit ones.
   return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? rannacher_method : no_method;
 }
 
@@ -26,7 +26,8 @@ std::optional<PetscInt> Method::steps_of(const std::string &type) const {
 
 bool wants_guesses(const Settings &settings) {
   // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
-  return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode && settings.parareal.stopping.rtol > 0);
+  return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode &&
+                                                 settings.parareal.stopping.rtol > 0);
 }
 
 Method choose_method(TS ts, const Settings &settings) {
@@ -38,7 +39,7 @@ Method choose_method(TS ts, const Settings &settings) {
   method.coarse = parareal.coarse.empty() ? default_coarse(ts) : parareal.coarse;
   method.init = !parareal.init.empty() ? parareal.init : forecast.has_model() ? global_method : method.coarse;
   method.coarse_steps = parareal.coarse_steps;
- method.coarse_is_default = parareal.coarse.empty();
+  method.coarse_is_default = parareal.coarse.empty();
 
   const bool as_in_paper = forecast.fit == Fit::mode;
   method.fit = forecast.fit;
@@ -46,8 +47,7 @@ Method choose_method(TS ts, const Settings &settings) {
   method.local_memory = forecast.memory.value_or(papers_memory);
   method.local = {forecast.local_modes, forecast.local_energy, as_in_paper};
   if (as_in_paper && forecast.local_modes) method.local.energy = forecast.local_energy.value_or(1);
-  method.newton_guess = forecast.has_model() && wants_guesses(settings) &&
-                        obstacle_to_guesses(ts).empty();
+  method.newton_guess = forecast.has_model() && wants_guesses(settings) && obstacle_to_guesses(ts).empty();
   return method;
 }
 
@@ -55,10 +55,13 @@ void check_method(const Method &method, const Settings &settings, const Slicing 
   const ForecastSettings &forecast = settings.forecast;
   require(!method.forecasts() || forecast.has_model(), PETSC_ERR_ARG_WRONGSTATE, "The ",
           method.uses(global_method) ? global_method : local_method,
-          " forecast needs a model. Give one with -ts_forecast_model; pintcast train makes it from recorded runs");
+          " forecast needs a model. Give one with -ts_forecast_model; pintcast train makes it from recorded "
+          "runs");
   require(method.init != shell_method || settings.parareal.init_function || settings.parareal.coarse_function,
-          PETSC_ERR_ARG_WRONGSTATE, "The initializer 'shell' has no function. Call TSPararealSetInitFunction()");
-  require(method.coarse != shell_method || settings.parareal.coarse_function != nullptr, PETSC_ERR_ARG_WRONGSTATE,
+          PETSC_ERR_ARG_WRONGSTATE,
+          "The initializer 'shell' has no function. Call TSPararealSetInitFunction()");
+  require(method.coarse != shell_method || settings.parareal.coarse_function != nullptr,
+          PETSC_ERR_ARG_WRONGSTATE,
           "The coarse propagator 'shell' has no function. Call TSPararealSetCoarseFunction()");
   const PetscInt shortest = slicing.steps_in(slicing.slices() - 1);
   require(!method.forecasts() || slicing.adaptive() || forecast.memory.value_or(0) <= shortest,

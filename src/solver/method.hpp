@@ -12,7 +12,7 @@ struct Method {
   std::string coarse;
   std::optional<PetscInt> coarse_steps;
   /// Whether the coarse propagator is pintcast's choice.
- bool coarse_is_default = false;
+  bool coarse_is_default = false;
   Fit fit = Fit::residual;
   PetscInt global_memory = 0;
   PetscInt local_memory = 0;

@@ -34,8 +34,8 @@ const Model &load_model(TS ts, ForecastSettings &settings) {
   });
   const Reals &knots = model.traces.knots();
   require(ts->ptime > knots.front() || model.traces.covers(ts->ptime), PETSC_ERR_ARG_INCOMP,
-          "The model's time grid starts at ", knots.front(), ", but this solve starts earlier, at ", ts->ptime,
-          ". Train a model from runs that start there");
+          "The model's time grid starts at ", knots.front(), ", but this solve starts earlier, at ",
+          ts->ptime, ". Train a model from runs that start there");
   return model;
 }
 

@@ -22,15 +22,16 @@ void require_same_problem(TS ts, const SpaceTime &comms, const Settings &setting
   const auto real = [](auto value) { return static_cast<PetscReal>(value); };
   const PetscReal size = norm(ts->vec_sol);
   const Stopping &stopping = settings.parareal.stopping;
-  const char *different = comms.first_difference({{"number of unknowns", real(local_state_size(ts))},
-                                                  {"initial state", std::isfinite(size) ? size : -1},
-                                                  {"start time", ts->ptime},
-                                                  {"step size", ts->time_step},
-                                                  {"final time", ts->max_time},
-                                                  {"step limit", real(step_limit(ts) - ts->steps)},
-                                                  {"number of slices", real(settings.parareal.slices.value_or(0))},
-                                                  {"tolerance", stopping.rtol + stopping.atol},
-                                                  {"use of a model", real(settings.forecast.has_model())}});
+  const char *different =
+      comms.first_difference({{"number of unknowns", real(local_state_size(ts))},
+                              {"initial state", std::isfinite(size) ? size : -1},
+                              {"start time", ts->ptime},
+                              {"step size", ts->time_step},
+                              {"final time", ts->max_time},
+                              {"step limit", real(step_limit(ts) - ts->steps)},
+                              {"number of slices", real(settings.parareal.slices.value_or(0))},
+                              {"tolerance", stopping.rtol + stopping.atol},
+                              {"use of a model", real(settings.forecast.has_model())}});
   if (different != nullptr)
     fail(PETSC_ERR_ARG_INCOMP, "The time groups differ in their ", different,
          ". Every group must set up the same problem; look for uses of MPI_COMM_WORLD, of the clock and of "
@@ -59,8 +60,8 @@ double share_done(const Slicing &slicing, int group, PetscReal time) {
 
 ParallelSolve::ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
                              std::set<std::string> &said)
-    : ts_(ts), comms_(comms), settings_(settings), summary_(summary), commentary_(comms, settings, summary, said),
-      first_step_(ts->steps), started_(wall_seconds()) {
+    : ts_(ts), comms_(comms), settings_(settings), summary_(summary),
+      commentary_(comms, settings, summary, said), first_step_(ts->steps), started_(wall_seconds()) {
   summary_ = {};
   summary_.groups = comms.groups();
 }
@@ -74,7 +75,7 @@ void ParallelSolve::check_start() {
     collectively(comms_.space(), [&] {
       if (settings_.parareal.report.empty() || !comms_.speaks()) return;
       refuse_to_replace(settings_.parareal.report, {FileKind::run, FileKind::model}, "report");
-      report_.emplace(settings_.parareal.report);
+      const OutputFile can_be_written(settings_.parareal.report);
     });
   });
   require_same_problem(ts_, comms_, settings_);
@@ -114,11 +115,13 @@ std::unique_ptr<Replay> ParallelSolve::iterate_on(const Slicing &slicing, bool w
       const CpuTimer timer(setup.seconds);
       check_method(method, settings_, slicing);
       if (settings_.forecast.has_model()) problem.model = &load_model(ts_, settings_.forecast);
-      assembly.emplace(problem, method, settings_.parareal, FineStepper::Helpers{spool.get(), nullptr, after_step});
+      assembly.emplace(problem, method, settings_.parareal,
+                       FineStepper::Helpers{spool.get(), nullptr, after_step});
     });
     commentary_.describe(ts_, slicing);
 
-    Iteration iteration(comms_, relay, slicing, assembly->components(), settings_.parareal.stopping, assembly->work());
+    Iteration iteration(comms_, relay, slicing, assembly->components(), settings_.parareal.stopping,
+                        assembly->work());
     result = iteration.run(initial, commentary_);
     summarize(result, setup);
     if (settings_.parareal.verify && !result.error && summary_.reason >= Reason::diverged_its) {
@@ -148,7 +151,8 @@ void ParallelSolve::summarize(const IterationResult &result, Cost setup) {
   summary_.setup_seconds = comms_.largest(setup.seconds + result.preparation.seconds);
   summary_.critical_path = critical_path({result.preparation.steps, summary_.setup_seconds}, result.sweeps);
   summary_.nonlinear_iterations = reduced(comms_.time(), MPI_SUM, result.nonlinear_iterations);
-  for (PetscInt n = 0; n < summary_.slices; ++n) summary_.steps += static_cast<PetscInt>(result.last_of(n).fine.steps);
+  for (PetscInt n = 0; n < summary_.slices; ++n)
+    summary_.steps += static_cast<PetscInt>(result.last_of(n).fine.steps);
 }
 
 bool ParallelSolve::deliver(const IterationResult &result) {
@@ -159,7 +163,10 @@ bool ParallelSolve::deliver(const IterationResult &result) {
     return false;
   }
   if (result.verdict == Verdict::fine_failed)
-    diverge(Error(result.error->code(), text(result.error->what(), ". The fine integrator had an exact start value, so a serial run should fail too; if it does not, use -ts_parareal_coarse none")));
+    diverge(
+        Error(result.error->code(),
+              text(result.error->what(), ". The fine integrator had an exact start value, so a serial run "
+                                         "should fail too; if it does not, use -ts_parareal_coarse none")));
   if (summary_.slices > 1 && is_adaptive(ts_) && summary_.steps > step_limit(ts_) - ts_->steps) {
     go_on_serially("the step limit comes before the final time");
     return false;
@@ -192,17 +199,19 @@ void ParallelSolve::conclude() {
   if (serial_part_) {
     summary_.critical_path.steps += static_cast<PetscReal>(ts_->steps - serial_part_->first_step);
     summary_.critical_path.seconds += comms_.largest(cpu_seconds() - serial_part_->cpu_seconds);
-    summary_.nonlinear_iterations += static_cast<PetscReal>((ts_->snes_its - serial_part_->first_iteration) * comms_.groups());
+    summary_.nonlinear_iterations +=
+        static_cast<PetscReal>((ts_->snes_its - serial_part_->first_iteration) * comms_.groups());
     if (ts_->reason < 0) summary_.reason = Reason::diverged_fine;
   }
   if (summary_.reason < Reason::iterating && ts_->reason >= 0) ts_->reason = TS_DIVERGED_NONLINEAR_SOLVE;
   comms_.throw_if_any(attempt([&] {
     if (!comms_.speaks()) return;
     print_outcome(standard_output(PETSC_COMM_SELF), summary_, settings_.parareal.print_reason);
-    if (!report_) return;
+    if (settings_.parareal.report.empty()) return;
+    OutputFile report(settings_.parareal.report);
     const std::string json = to_json(summary_);
-    report_->write(json.data(), json.size());
-    report_->commit();
+    report.write(json.data(), json.size());
+    report.commit();
   }));
 }
 

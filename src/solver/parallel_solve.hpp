@@ -2,14 +2,14 @@
 
 #include "solver/commentary.hpp"
 #include "stepping/replay.hpp"
-#include "support/output_file.hpp"
 
 namespace pintcast {
 
 /// One TSSolve() under parareal. Every function is collective over all groups, which throw together.
 class ParallelSolve {
 public:
-  ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary, std::set<std::string> &said);
+  ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
+                std::set<std::string> &said);
 
   /// Iterates to the end of the solve and leaves the TS where it was. Returns the steps for TSSolve() to
   /// take, or null if it must integrate by itself. `watched` tells whether anything looks at each step.
@@ -32,7 +32,7 @@ private:
   Settings &settings_;
   Summary &summary_;
   Commentary commentary_;
-  std::optional<OutputFile> report_;
+
   PetscInt first_step_;
   /// Moved forward by the time that verification takes.
   double started_;

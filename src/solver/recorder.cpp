@@ -14,8 +14,6 @@ std::map<std::string, int> runs_written;
 
 Recorder::Recorder(TS ts, std::string path) : ts_(ts), comm_(comm_of(ts)), path_(std::move(path)) {}
 
-
-
 void Recorder::start_numbering_anew(const std::string &path) { runs_written.erase(path); }
 
 void Recorder::begin_run(Vec state) {
@@ -26,7 +24,8 @@ void Recorder::begin_run(Vec state) {
   collectively(comm_, [&] { refuse_to_replace(name, {FileKind::model}, "run"); });
   writer_.emplace(name, ts_->dm, state, is_adaptive(ts_));
   if (number == 1)
-    notify(comm_, text("the program solves more than once, so later runs are recorded as '", name, "' and so on"));
+    notify(comm_,
+           text("the program solves more than once, so later runs are recorded as '", name, "' and so on"));
 }
 
 void Recorder::observe(PetscReal time, Vec state) {

@@ -9,7 +9,6 @@ namespace pintcast {
 class Recorder {
 public:
   Recorder(TS ts, std::string path);
-  
 
   /// The next run to this path takes the name itself again.
   static void start_numbering_anew(const std::string &path);

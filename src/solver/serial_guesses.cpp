@@ -28,7 +28,8 @@ Forecast SerialGuesses::fit(const Samples &samples) {
   if (fit_ == Fit::joint) return joint;
   const SpaceTime comms(comm_of(ts_), MPI_COMM_SELF);
   TsEquation equation(ts_);
-  return fit_residual(comms, Slicing({start_, end_}, is_adaptive(ts_), 1), equation, initial_, joint).forecast;
+  return fit_residual(comms, Slicing({start_, end_}, is_adaptive(ts_), 1), equation, initial_, joint)
+      .forecast;
 }
 
 } // namespace pintcast

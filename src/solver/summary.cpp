@@ -6,14 +6,17 @@
 namespace pintcast {
 
 const char *name_of(Reason reason) {
-  constexpr std::array<const char *, 8> names{"DIVERGED_FINE", "DIVERGED_COARSE", "DIVERGED_JUMPS", "DIVERGED_ITS",
-      "CONVERGED_ITERATING", "CONVERGED_TOLERANCE", "CONVERGED_EXACT", "CONVERGED_SERIAL"};
+  constexpr std::array<const char *, 8> names{"DIVERGED_FINE",   "DIVERGED_COARSE",     "DIVERGED_JUMPS",
+                                              "DIVERGED_ITS",    "CONVERGED_ITERATING", "CONVERGED_TOLERANCE",
+                                              "CONVERGED_EXACT", "CONVERGED_SERIAL"};
   return names[static_cast<int>(reason) - static_cast<int>(Reason::diverged_fine)];
 }
 
 std::string to_json(const Summary &summary) {
   JsonObject json;
-  const auto add_count = [&](const char *key, PetscInt value) { json.add(key, static_cast<PetscReal>(value)); };
+  const auto add_count = [&](const char *key, PetscInt value) {
+    json.add(key, static_cast<PetscReal>(value));
+  };
   json.add("reason", name_of(summary.reason));
   add_count("iterations", summary.iterations);
   add_count("steps", summary.steps);
@@ -41,8 +44,9 @@ std::string to_json(const Summary &summary) {
 
 void print_outcome(PetscViewer viewer, const Summary &summary, bool with_reason) {
   if (with_reason)
-    print_line(viewer, "Parareal solve ", summary.reason > Reason::iterating ? "converged" : "did not converge",
-               " due to ", name_of(summary.reason), " iterations ", summary.iterations);
+    print_line(viewer, "Parareal solve ",
+               summary.reason > Reason::iterating ? "converged" : "did not converge", " due to ",
+               name_of(summary.reason), " iterations ", summary.iterations);
   if (!summary.serial) return;
   const Verification &serial = *summary.serial;
   print_line(viewer, "Parareal true error ", scientific(serial.error), ", measured speedup ",

@@ -14,7 +14,8 @@ PetscInt first_compared(const Slicing &slicing) { return slicing.adaptive() ? sl
 void send_slice_ends(const Assembly::Problem &problem, Iteration &iteration) {
   const int group = problem.comms.group();
   const Slicing &slicing = problem.slicing;
-  for (PetscInt n = std::max(slicing.first_of(group), first_compared(slicing)); n < slicing.first_of(group + 1); ++n) {
+  for (PetscInt n = std::max(slicing.first_of(group), first_compared(slicing));
+       n < slicing.first_of(group + 1); ++n) {
     const ReadArray end(iteration.end_of(n));
     MPI_Request request = MPI_REQUEST_NULL;
     check_mpi(MPI_Issend(end.data(), message_length(local_size(problem.initial)), MPIU_SCALAR, 0, 0,
@@ -41,11 +42,14 @@ public:
     }
     const Slicing whole({slicing.boundary(0), end}, slicing.adaptive(), 1);
     Work work;
-    FineStepper stepper(ts, whole, work, {nullptr, nullptr, [&](PetscInt) {
-                          if (!slicing.adaptive() && ts->steps >= slicing.boundary(next_ + 1).step) compare();
-                        }});
+    FineStepper stepper(ts, whole, work,
+                        {nullptr, nullptr, [&](PetscInt) {
+                           if (!slicing.adaptive() && ts->steps >= slicing.boundary(next_ + 1).step)
+                             compare();
+                         }});
     clock(-1);
-    const auto failure = problem_.comms.attempt_in_group([&] { stepper.advance(0, problem_.initial, serial_); });
+    const auto failure =
+        problem_.comms.attempt_in_group([&] { stepper.advance(0, problem_.initial, serial_); });
     clock(1);
     while (next_ < slicing.slices()) compare();
     if (failure) result_.error = std::numeric_limits<PetscReal>::infinity();
@@ -65,8 +69,8 @@ private:
     if (owner == 0)
       check(VecCopy(iteration_.end_of(next_), parallel_));
     else
-      check_mpi(MPI_Recv(WriteArray(parallel_).data(), message_length(local_size(parallel_)), MPIU_SCALAR, owner,
-                         0, problem_.comms.time(), MPI_STATUS_IGNORE));
+      check_mpi(MPI_Recv(WriteArray(parallel_).data(), message_length(local_size(parallel_)), MPIU_SCALAR,
+                         owner, 0, problem_.comms.time(), MPI_STATUS_IGNORE));
     ++next_;
     read_state(problem_.ts, serial_);
     result_.error = std::max(result_.error, relative_distance(serial_, parallel_, difference_));

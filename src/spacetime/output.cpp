@@ -122,8 +122,9 @@ void leave_output_to_first_group(MPI_Comm time) {
   redirection.time = time;
   if (rank_in(time) > 0) discard_standard_output();
   check(PetscViewerInitializePackage());
-  for (const char *type : {PETSCVIEWERASCII, PETSCVIEWERBINARY, PETSCVIEWERHDF5, PETSCVIEWERVTK, PETSCVIEWERVU,
-                           PETSCVIEWERMATLAB, PETSCVIEWERADIOS, PETSCVIEWEREXODUSII, PETSCVIEWERCGNS}) {
+  for (const char *type :
+       {PETSCVIEWERASCII, PETSCVIEWERBINARY, PETSCVIEWERHDF5, PETSCVIEWERVTK, PETSCVIEWERVU,
+        PETSCVIEWERMATLAB, PETSCVIEWERADIOS, PETSCVIEWEREXODUSII, PETSCVIEWERCGNS}) {
     PetscErrorCode (*constructor)(PetscViewer) = nullptr;
     check(PetscFunctionListFind(PetscViewerList, type, &constructor));
     if (constructor == nullptr) continue;

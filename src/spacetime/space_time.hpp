@@ -18,7 +18,9 @@ public:
   bool speaks() const { return group_ == 0 && rank_in(space_) == 0; }
 
   /// The largest value on any rank.
-  PetscReal largest(PetscReal value) const { return reduced(time_, MPI_MAX, reduced(space_, MPI_MAX, value)); }
+  PetscReal largest(PetscReal value) const {
+    return reduced(time_, MPI_MAX, reduced(space_, MPI_MAX, value));
+  }
   /// The name of the first value on which groups differ by more than round-off, or null.
   const char *first_difference(const std::vector<std::pair<const char *, PetscReal>> &values) const;
 

@@ -13,8 +13,8 @@ struct Split {
   MPI_Comm whole = MPI_COMM_NULL;
   MPI_Comm time = MPI_COMM_SELF;
   MPI_Comm alarm = MPI_COMM_SELF;
- int in_step = 0;
- bool used = false;
+  int in_step = 0;
+  bool used = false;
   bool parted = false;
 };
 
@@ -22,7 +22,8 @@ Split split;
 
 bool names_groups(std::string option) {
   const std::string ending = "ts_parareal_groups";
-  std::transform(option.begin(), option.end(), option.begin(), [](unsigned char c) { return std::tolower(c); });
+  std::transform(option.begin(), option.end(), option.begin(),
+                 [](unsigned char c) { return std::tolower(c); });
   return option.size() >= ending.size() && option.substr(option.size() - ending.size()) == ending;
 }
 
@@ -65,10 +66,11 @@ bool roll_call(bool ending) {
 PetscErrorCode end_of_program() {
   return guarded(PETSC_COMM_SELF, "PetscFinalize", [] {
     if (split.in_step > 0) meet_or_abort(split.alarm, "one time group ended the program inside TSSolve()");
- if (!split.used)
-      notify(split.whole, text("warning: ", world_groups(),
-                               " time groups were asked for, but no parareal solve ran, so each group repeated "
-                               "the same work. Add -ts_type parareal, or remove -ts_parareal_groups"));
+    if (!split.used)
+      notify(split.whole,
+             text("warning: ", world_groups(),
+                  " time groups were asked for, but no parareal solve ran, so each group repeated "
+                  "the same work. Add -ts_type parareal, or remove -ts_parareal_groups"));
     roll_call(true);
     split.parted = true;
   });
@@ -91,7 +93,7 @@ void split_world() {
   check_mpi(MPI_Comm_split(split.whole, rank / group_size, rank, &space));
   check_mpi(MPI_Comm_split(split.whole, rank % group_size, rank, &split.time));
   check_mpi(MPI_Comm_dup(split.time, &split.alarm));
- PETSC_COMM_WORLD = space;
+  PETSC_COMM_WORLD = space;
 #if defined(PETSC_HAVE_FORTRAN) || defined(PETSC_USE_FORTRAN_BINDINGS)
   // Fortran programs hold their own copy of PETSC_COMM_WORLD.
   check(PetscInitializeFortran());
@@ -111,8 +113,9 @@ MPI_Comm world_time_comm() { return split.time; }
 void meet_world_groups() {
   if (roll_call(false)) return;
   notify(PETSC_COMM_WORLD, "another time group has ended the program");
-  fail(PETSC_ERR_ARG_WRONGSTATE, "Another time group has ended the program before this solve. Every group must "
-                                 "make the same calls; look for an error above");
+  fail(PETSC_ERR_ARG_WRONGSTATE,
+       "Another time group has ended the program before this solve. Every group must "
+       "make the same calls; look for an error above");
 }
 
 void note_groups_used() { split.used = true; }
@@ -122,8 +125,8 @@ GroupsInStep::GroupsInStep() { ++split.in_step; }
 GroupsInStep::~GroupsInStep() { --split.in_step; }
 
 void require_within_group(MPI_Comm of_object, const char *what) {
-  require(split.whole == MPI_COMM_NULL || size_of(of_object) <= size_of(PETSC_COMM_WORLD), PETSC_ERR_ARG_WRONG,
-          "The program builds its ", what,
+  require(split.whole == MPI_COMM_NULL || size_of(of_object) <= size_of(PETSC_COMM_WORLD),
+          PETSC_ERR_ARG_WRONG, "The program builds its ", what,
           " on MPI_COMM_WORLD, which spans all time groups. Build it on PETSC_COMM_WORLD");
 }
 

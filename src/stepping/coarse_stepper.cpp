@@ -10,17 +10,24 @@
 
 namespace pintcast {
 
-CoarseStepper::CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, std::optional<PetscInt> steps)
+CoarseStepper::CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type,
+                             std::optional<PetscInt> steps)
     : ts_(ts), slicing_(slicing), work_(work), type_(std::move(type)), steps_(steps) {
   require(is_second_order(ts) == (type_ == TSALPHA2), PETSC_ERR_ARG_INCOMP, "The integrator '", type_,
           "' cannot be the coarse propagator or initializer of a ", is_second_order(ts) ? "second" : "first",
           "-order equation. Choose ", is_second_order(ts) ? TSALPHA2 : TSBEULER, " or none");
   const std::string fine = as_object(ts)->type_name;
- require(can_restart(type_) && shares_solver(type_) && shares_solver(fine), PETSC_ERR_SUP, "The integrator '", type_, "' cannot be the coarse propagator or initializer beside the fine integrator '", fine, "'. Choose ", shares_solver(fine) ? rannacher_method : "local", " or none");
- if (const auto formula = TsEquation(ts).theta_formula()) fine_diffusion_ = std::max<PetscReal>(0, 2 * formula->theta - 1);
-  if (const auto error = attempt([&] { integrator_.emplace(ts, type_ == rannacher_method ? TSCN : type_); }))
-    fail(error->code(), "The integrator '", type_, "' cannot be the coarse propagator or initializer here: ",
-         error->what(), ". Choose another, such as beuler");
+  require(can_restart(type_) && shares_solver(type_) && shares_solver(fine), PETSC_ERR_SUP,
+          "The integrator '", type_,
+          "' cannot be the coarse propagator or initializer beside the fine integrator '", fine, "'. Choose ",
+          shares_solver(fine) ? rannacher_method : "local", " or none");
+  if (const auto formula = TsEquation(ts).theta_formula())
+    fine_diffusion_ = std::max<PetscReal>(0, 2 * formula->theta - 1);
+  if (const auto error =
+          attempt([&] { integrator_.emplace(ts, type_ == rannacher_method ? TSTHETA : type_); }))
+    fail(error->code(), "The integrator '", type_,
+         "' cannot be the coarse propagator or initializer here: ", error->what(),
+         ". Choose another, such as beuler");
 }
 
 PetscInt CoarseStepper::steps_in(PetscInt slice) const {

@@ -5,14 +5,16 @@
 
 namespace pintcast {
 
-/// A short backward Euler step, then Crank-Nicolson steps. The first damps stiff components and satisfies
-/// constraints, and the others follow transport far better than backward Euler does.
+/// A short backward Euler step, then midpoint steps. The first damps stiff components and satisfies
+/// constraints, and the others follow transport far better than backward Euler does. Crank-Nicolson steps
+/// would fail under multigrid with a coloured Jacobian.
 constexpr const char *rannacher_method = "rannacher";
 
 /// Any TSType, or rannacher_method, as a propagator that crosses a slice in a few large steps.
 class CoarseStepper : public Propagator {
 public:
-  /// Without a number of steps per slice, a coarse pass over all slices takes about half the steps of one fine slice.
+  /// Without a number of steps per slice, a coarse pass over all slices takes about half the steps of one
+  /// fine slice.
   CoarseStepper(TS ts, const Slicing &slicing, Work &work, std::string type, std::optional<PetscInt> steps);
 
   std::string name() const override { return type_; }

@@ -96,9 +96,10 @@ void FineStepper::step(PetscInt slice, bool spooled) {
 }
 
 void FineStepper::check_plan(PetscInt slice, PetscReal max_time) const {
-  require(ts_->vec_sol == solution_ && ts_->dm == dm_, PETSC_ERR_SUP,
-          "A step hook replaced the solution vector or the mesh, which parareal cannot follow. Remove -ts_type "
-          "parareal");
+  require(
+      ts_->vec_sol == solution_ && ts_->dm == dm_, PETSC_ERR_SUP,
+      "A step hook replaced the solution vector or the mesh, which parareal cannot follow. Remove -ts_type "
+      "parareal");
   const bool stopped = ts_->reason != TS_CONVERGED_ITERATING && ts_->reason != TS_CONVERGED_TIME &&
                        ts_->reason != TS_CONVERGED_ITS;
   if (stopped || ts_->steprollback == PETSC_TRUE || ts_->max_time != max_time || ts_->max_steps != max_steps_)
@@ -110,7 +111,8 @@ void FineStepper::check_plan(PetscInt slice, PetscReal max_time) const {
   if (!at_end(slice)) return;
   const Instant &end = slicing_.boundary(slice + 1);
   const PetscReal slack = 1e-6 * slicing_.boundary(slice).dt + 1e-13 * std::abs(end.time);
-  const bool goes_on_as_planned = slice + 1 == slicing_.slices() || std::abs(ts_->time_step - end.dt) <= slack;
+  const bool goes_on_as_planned =
+      slice + 1 == slicing_.slices() || std::abs(ts_->time_step - end.dt) <= slack;
   if (ts_->steps != end.step || std::abs(ts_->ptime - end.time) > slack || !goes_on_as_planned)
     leave_plan("the step size changes although -ts_adapt_type is none, by a hook or after a failed step");
 }
@@ -130,7 +132,7 @@ void FineStepper::spool_frame(PetscInt slice) {
 
 void FineStepper::advance(PetscInt slice, Vec start, Vec end) {
   const Logged logged(Event::fine);
- Spool *spool = helpers_.spool;
+  Spool *spool = helpers_.spool;
   const bool every_step = spool != nullptr && spool->keep() == Spool::Keep::every_step;
   const bool spooled = every_step || (spool != nullptr && slice + 1 == slicing_.slices());
   const SliceScope scope(ts_, slicing_.adaptive());
@@ -154,7 +156,7 @@ void FineStepper::advance(PetscInt slice, Vec start, Vec end) {
   });
   if (every_step) collectively(comm_of(ts_), [&] { spool->check_written(); });
   if (slice + 1 == slicing_.slices()) end_time_ = ts_->ptime;
- read_state(ts_, end);
+  read_state(ts_, end);
 }
 
 void FineStepper::sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) {
@@ -166,7 +168,8 @@ void FineStepper::sample(PetscInt slice, Vec start, PetscInt steps, const StateO
       observer(ts_->ptime, ts_->vec_sol);
     }
   });
-  if (reuse_samples_) checkpoints_[slice] = {copy_of(start), copy_of_state(ts_), current_instant(ts_), slice_work_};
+  if (reuse_samples_)
+    checkpoints_[slice] = {copy_of(start), copy_of_state(ts_), current_instant(ts_), slice_work_};
 }
 
 } // namespace pintcast

@@ -64,7 +64,7 @@ private:
   TSExactFinalTimeOption final_time_mode_;
   Reals output_times_;
   PetscReal end_time_;
- bool reuse_samples_ = false;
+  bool reuse_samples_ = false;
   std::map<PetscInt, Checkpoint> checkpoints_;
   /// Of the slice in hand.
   PetscInt first_step_ = 0;

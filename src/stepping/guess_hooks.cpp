@@ -18,7 +18,7 @@ std::string obstacle_to_guesses(TS ts) {
   if (!is(TSBEULER) && !is(TSCN) && !is(TSTHETA) && !is(TSBDF) && !is(TSARKIMEX))
     return "they need one of the integrators beuler, cn, theta, bdf and arkimex";
   if (ts->snes == nullptr) return "";
- if (!has_type(ts->snes, SNESNEWTONLS) && !has_type(ts->snes, SNESNEWTONTR) &&
+  if (!has_type(ts->snes, SNESNEWTONLS) && !has_type(ts->snes, SNESNEWTONTR) &&
       as_object(ts->snes)->type_name != nullptr)
     return "they need the nonlinear solver newtonls or newtontr";
   if (ts->snes->ops->computeinitialguess != nullptr) return "the program computes its own";
@@ -29,8 +29,9 @@ GuessHooks::GuessHooks(TS ts, NewtonGuess &guess)
     : ts_(ts), guess_(guess), snes_(Handle<SNES>::share(ts->snes)), users_atol_(ts->snes->abstol),
       users_before_stage_(std::exchange(ts->prestage, before_stage)),
       users_after_stage_(std::exchange(ts->poststage, after_stage)) {
-  if (const auto formula = TsEquation(ts).theta_formula(); formula && !formula->endpoint) share_ = formula->theta;
- installed[ts] = this;
+  if (const auto formula = TsEquation(ts).theta_formula(); formula && !formula->endpoint)
+    share_ = formula->theta;
+  installed[ts] = this;
   check(SNESSetComputeInitialGuess(snes_, before_solve, this));
 }
 
@@ -58,7 +59,8 @@ PetscErrorCode GuessHooks::before_solve(SNES snes, Vec guess, void *context) {
   return guarded(comm_of(snes), "TSForecastNewtonGuess", [&] {
     const WorkVectorGuard guard(self.ts_->dm);
     const PetscReal from = self.ts_->ptime;
- self.guess_.before_solve(snes, self.ts_->vec_sol, {from, from + (*self.stage_time_ - from) / self.share_, self.share_}, guess);
+    self.guess_.before_solve(snes, self.ts_->vec_sol,
+                             {from, from + (*self.stage_time_ - from) / self.share_, self.share_}, guess);
   });
 }
 
@@ -66,7 +68,8 @@ PetscErrorCode GuessHooks::after_stage(TS ts, PetscReal time, PetscInt stage, Ve
   GuessHooks &self = *of(ts);
   self.stage_time_.reset();
   PetscCall(guarded(comm_of(ts), "TSForecastNewtonGuess", [&] { self.guess_.after_solve(ts->snes); }));
-  return self.users_after_stage_ != nullptr ? self.users_after_stage_(ts, time, stage, stages) : PETSC_SUCCESS;
+  return self.users_after_stage_ != nullptr ? self.users_after_stage_(ts, time, stage, stages)
+                                            : PETSC_SUCCESS;
 }
 
 } // namespace pintcast

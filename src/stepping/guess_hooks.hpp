@@ -28,8 +28,8 @@ private:
   PetscErrorCode (*users_before_stage_)(TS, PetscReal);
   PetscErrorCode (*users_after_stage_)(TS, PetscReal, PetscInt, Vec *);
   /// A one-leg theta method solves for a mean of the states at both ends of its step.
- PetscReal share_ = 1;
- std::optional<PetscReal> stage_time_;
+  PetscReal share_ = 1;
+  std::optional<PetscReal> stage_time_;
 };
 
 } // namespace pintcast

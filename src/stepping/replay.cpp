@@ -6,10 +6,12 @@
 
 namespace pintcast {
 
-Replay::Replay(TS ts, const SpaceTime &comms, Slicing slicing, std::unique_ptr<Spool> spool, Reals slice_steps)
+Replay::Replay(TS ts, const SpaceTime &comms, Slicing slicing, std::unique_ptr<Spool> spool,
+               Reals slice_steps)
     : ts_(ts), comms_(comms), slicing_(std::move(slicing)), spool_(std::move(spool)),
-      slice_steps_(std::move(slice_steps)), first_step_(ts->steps), solution_(Handle<Vec>::share(ts->vec_sol)),
-      left_at_(current_instant(ts)), max_time_(ts->max_time), max_steps_(ts->max_steps) {
+      slice_steps_(std::move(slice_steps)), first_step_(ts->steps),
+      solution_(Handle<Vec>::share(ts->vec_sol)), left_at_(current_instant(ts)), max_time_(ts->max_time),
+      max_steps_(ts->max_steps) {
   if (spool_->keep() == Spool::Keep::every_step) return;
   for (; slice_ + 1 < slicing_.slices(); ++slice_) first_step_ += static_cast<PetscInt>(slice_steps_[slice_]);
 }
@@ -33,7 +35,7 @@ void Replay::fetch_frame() {
 }
 
 void Replay::step() {
- const Logged logged(Event::replay);
+  const Logged logged(Event::replay);
   const Reals &frame = spool_->frame();
   PetscInt step = ts_->steps;
   while (step == ts_->steps) {
@@ -62,7 +64,7 @@ void ReplayedStep::remember_start() {
 }
 
 void ReplayedStep::interpolate(PetscReal time, Vec result) {
-  
+
   if (!std::exchange(retaken_, true)) {
     // Monitors see the solution locked, so the step is taken in a copy.
     const Handle<Vec> solution = duplicate(ts_->vec_sol);

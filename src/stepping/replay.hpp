@@ -27,8 +27,8 @@ private:
   void fetch_frame();
 
   GroupsInStep in_step_;
- TS ts_;
- const SpaceTime &comms_;
+  TS ts_;
+  const SpaceTime &comms_;
   Slicing slicing_;
   std::unique_ptr<Spool> spool_;
   Reals slice_steps_;

@@ -26,8 +26,6 @@ void exchange_hooks(Link &list, Link &kept, TS owner) {
 
 } // namespace
 
-
-
 SecondIntegrator::SecondIntegrator(TS ts, const std::string &type) : ts_(ts) {
   // Some integrators would choose the type of a solver that has none yet.
   if (ts->usessnes == PETSC_TRUE && ts->snes != nullptr && as_object(ts->snes)->type_name == nullptr)
@@ -54,7 +52,8 @@ SecondIntegrator::~SecondIntegrator() { destroy(); }
 void SecondIntegrator::prepare_solver() {
   SNES snes = nullptr;
   check(TSGetSNES(ts_, &snes));
-  if (!has_jacobian(ts_) && snes->jacobian == nullptr) check(SNESSetUseMatrixFree(snes, PETSC_FALSE, PETSC_TRUE));
+  if (!has_jacobian(ts_) && snes->jacobian == nullptr)
+    check(SNESSetUseMatrixFree(snes, PETSC_FALSE, PETSC_TRUE));
   check(SNESSetFromOptions(snes));
 }
 

@@ -4,8 +4,6 @@
 
 namespace pintcast {
 
-
-
 /// Another integrator inside the program's TS. A separate TS would lose callbacks, matrices and solver
 /// settings, so the two take turns in one object, and only what belongs to a TSType is exchanged.
 class SecondIntegrator {
@@ -47,7 +45,5 @@ private:
   DMCoarsenHookLink coarsen_hooks_ = nullptr;
   DMSubDomainHookLink subdomain_hooks_ = nullptr;
 };
-
-
 
 } // namespace pintcast

@@ -16,8 +16,9 @@ inline void take_step(TS ts, Work &work) {
   work.linear_iterations += static_cast<PetscReal>(ts->ksp_its);
   work.rejected_steps += static_cast<PetscReal>(ts->reject);
   if (ts->reason < 0)
-    throw PropagationFailure(PropagationFailure::Kind::failed, PETSC_ERR_NOT_CONVERGED,
-                             text("The step from time ", ts->ptime, " failed with ", TSConvergedReasons[ts->reason]));
+    throw PropagationFailure(
+        PropagationFailure::Kind::failed, PETSC_ERR_NOT_CONVERGED,
+        text("The step from time ", ts->ptime, " failed with ", TSConvergedReasons[ts->reason]));
 }
 
 } // namespace pintcast

@@ -28,8 +28,8 @@ void refuse_unsupported(TS ts) {
             "forward sensitivities and cost integrals, which are not part of the state");
   refuse_if(may_resize(ts), "meshes that change (TSSetResize)");
   const char *type = as_object(ts)->type_name;
-  require(ts->ops->step != nullptr && ts->ops->solve == nullptr && can_restart(type),
-          PETSC_ERR_SUP, "Parareal does not support the integrator '", type,
+  require(ts->ops->step != nullptr && ts->ops->solve == nullptr && can_restart(type), PETSC_ERR_SUP,
+          "Parareal does not support the integrator '", type,
           "', which cannot be restarted from a state. Choose another with -ts_parareal_fine");
 }
 
@@ -51,9 +51,8 @@ bool has_history(TS ts) {
     check(TSAlphaGetParams(ts, &alpha_m, &alpha_f, &gamma));
     return alpha_m != gamma;
   }
-  return takes_start_up_step(ts) ||
-         !is_one_of(ts, {TSEULER, TSBEULER, TSCN, TSTHETA, TSRK, TSSSP, TSARKIMEX, TSROSW, TSMPRK,
-                         TSBASICSYMPLECTIC, TSDISCGRAD, TSIRK});
+  return takes_start_up_step(ts) || !is_one_of(ts, {TSEULER, TSBEULER, TSCN, TSTHETA, TSRK, TSSSP, TSARKIMEX,
+                                                    TSROSW, TSMPRK, TSBASICSYMPLECTIC, TSDISCGRAD, TSIRK});
 }
 
 std::vector<std::string> differences_from_serial(TS ts) {
@@ -68,8 +67,9 @@ std::vector<std::string> differences_from_serial(TS ts) {
   if (ts->prestage != nullptr || ts->poststage != nullptr)
     differences.emplace_back("the program's stage hooks see only the steps of their own time group");
   if (is_adaptive(ts) && ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER)
-    differences.emplace_back("adaptive steps overshoot the final time by another amount than in a serial run. "
-                             "Use -ts_exact_final_time matchstep or interpolate to compare");
+    differences.emplace_back(
+        "adaptive steps overshoot the final time by another amount than in a serial run. "
+        "Use -ts_exact_final_time matchstep or interpolate to compare");
   return differences;
 }
 

@@ -46,7 +46,8 @@ std::vector<Instant> fixed_boundaries(TS ts, PetscInt slices) {
 std::vector<Instant> adaptive_boundaries(TS ts, PetscInt slices) {
   std::vector<Instant> boundaries(slices + 1, current_instant(ts));
   for (PetscInt n = 1; n < slices; ++n)
-    boundaries[n].time += (ts->max_time - ts->ptime) * static_cast<PetscReal>(n) / static_cast<PetscReal>(slices);
+    boundaries[n].time +=
+        (ts->max_time - ts->ptime) * static_cast<PetscReal>(n) / static_cast<PetscReal>(slices);
   boundaries.back().time = ts->max_time;
   return boundaries;
 }

@@ -17,7 +17,9 @@ const _DMTSOps &callbacks(TS ts) {
 
 bool has_implicit_form(TS ts) { return callbacks(ts).ifunction != nullptr; }
 
-bool has_jacobian(TS ts) { return callbacks(ts).ijacobian != nullptr || callbacks(ts).rhsjacobian != nullptr; }
+bool has_jacobian(TS ts) {
+  return callbacks(ts).ijacobian != nullptr || callbacks(ts).rhsjacobian != nullptr;
+}
 
 bool has_complete_jacobian(TS ts) {
   const _DMTSOps &given = callbacks(ts);
@@ -30,8 +32,9 @@ void TsEquation::residual(PetscReal time, Vec state, Vec rate, Vec result) {
 }
 
 void TsEquation::speculate(const std::function<void()> &evaluations) {
- const Override<TSConvergedReason> no_step_failed(ts_->reason);
- speculatively(ts_, evaluations); }
+  const Override<TSConvergedReason> no_step_failed(ts_->reason);
+  speculatively(ts_, evaluations);
+}
 
 std::optional<ThetaFormula> TsEquation::theta_formula() const {
   if (has_type(ts_, TSEULER)) return ThetaFormula{0, false};

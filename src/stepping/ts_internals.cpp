@@ -40,12 +40,15 @@ void finish_assembly(Mat matrix) {
 /// An error leaves the solvers' own named vectors checked out, on every level of multigrid.
 void return_named_vectors(DM finest) {
   for (DM dm = finest; dm != nullptr; dm = dm->coarseMesh)
-    for (DMNamedVecLink link : {dm->namedglobal, dm->namedlocal})
-      for (; link != nullptr; link = link->next) {
+    for (const bool global : {true, false})
+      for (DMNamedVecLink link = global ? dm->namedglobal : dm->namedlocal; link != nullptr;
+           link = link->next) {
         const std::string name = link->name;
-        if (name.rfind("SNES", 0) != 0 && name.rfind("TS", 0) != 0) continue;
-        link->status = DMVEC_STATUS_IN;
-        unlock(link->X);
+        if (link->status == DMVEC_STATUS_IN || (name.rfind("SNES", 0) != 0 && name.rfind("TS", 0) != 0))
+          continue;
+        Vec vec = link->X;
+        unlock(vec);
+        check((global ? DMRestoreNamedGlobalVector : DMRestoreNamedLocalVector)(dm, link->name, &vec));
       }
 }
 
@@ -101,8 +104,9 @@ Instant current_instant(TS ts) { return {ts->steps, ts->ptime, ts->time_step, po
 
 void restart_at(TS ts, const Instant &instant) {
   if (ts->reason < 0 && ts->snes != nullptr)
- for (Mat matrix : {ts->snes->jacobian_pre, ts->snes->jacobian, ts->Brhs, ts->Arhs}) finish_assembly(matrix);
- ts->steps = instant.step;
+    for (Mat matrix : {ts->snes->jacobian_pre, ts->snes->jacobian, ts->Brhs, ts->Arhs})
+      finish_assembly(matrix);
+  ts->steps = instant.step;
   ts->ptime = ts->ptime_prev = instant.time;
   ts->time_step = instant.dt;
   postponed_dt(ts) = instant.postponed_dt;
@@ -143,7 +147,7 @@ WorkVectorGuard::~WorkVectorGuard() {
 void speculatively(TS ts, const std::function<void()> &body) {
   const WorkVectorGuard guard(ts->dm);
   DM dm = ts->dm;
- std::exception_ptr own;
+  std::exception_ptr own;
   const std::optional<Error> error = attempt([&] {
     try {
       body();
@@ -157,11 +161,11 @@ void speculatively(TS ts, const std::function<void()> &body) {
   // A Python exception stays pending, so no further callback may run.
   if (error->code() < 0) throw Error(error->code(), "A Python callback raised an exception");
   // Multigrid lends the solvers a coarse DM while it calls the program.
- ts->dm = dm;
- if (ts->snes != nullptr) ts->snes->dm = dm;
- return_named_vectors(dm);
- ts->reason = TS_DIVERGED_STEP_REJECTED;
- unlock(ts->vec_sol);
+  ts->dm = dm;
+  if (ts->snes != nullptr) ts->snes->dm = dm;
+  return_named_vectors(dm);
+  ts->reason = TS_DIVERGED_STEP_REJECTED;
+  unlock(ts->vec_sol);
   if (ts->snes != nullptr) unlock(ts->snes->vec_sol);
   throw PropagationFailure(PropagationFailure::Kind::failed, error->code(), error->what());
 }

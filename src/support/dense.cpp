@@ -109,7 +109,8 @@ Svd::Svd(Matrix a)
   PetscBLASInt n = blas_int(a.columns());
   PetscBLASInt k = blas_int(sigma.size());
   with_workspace("gesvd", [&](PetscScalar *work, PetscBLASInt *length, PetscBLASInt *info) {
-    LAPACKgesvd_("S", "S", &m, &n, a.data(), &m, sigma.data(), u.data(), &m, vt.data(), &k, work, length, info);
+    LAPACKgesvd_("S", "S", &m, &n, a.data(), &m, sigma.data(), u.data(), &m, vt.data(), &k, work, length,
+                 info);
   });
 }
 

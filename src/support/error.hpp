@@ -48,7 +48,9 @@ inline void check(PetscErrorCode code) {
   if (code != PETSC_SUCCESS) throw Error(code, " ", Error::Origin::petsc);
 }
 
-inline void check_mpi(int code) { require(code == MPI_SUCCESS, PETSC_ERR_MPI, "MPI failed with code ", code); }
+inline void check_mpi(int code) {
+  require(code == MPI_SUCCESS, PETSC_ERR_MPI, "MPI failed with code ", code);
+}
 
 /// Passes the exception being handled to PETSc's error handler.
 PetscErrorCode raise_current_exception(MPI_Comm comm, const char *function) noexcept;

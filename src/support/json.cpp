@@ -38,7 +38,8 @@ std::string encode(const std::string &value) {
     const auto byte = static_cast<unsigned char>(value[position]);
     const std::size_t length = sequence_length(value, position);
     const bool escaped = length == 0 || byte < 0x20 || byte == '"' || byte == '\\';
-    result += escaped ? std::string("\\u00") + hex[byte / 16] + hex[byte % 16] : value.substr(position, length);
+    result +=
+        escaped ? std::string("\\u00") + hex[byte / 16] + hex[byte % 16] : value.substr(position, length);
     position += escaped ? 1 : length;
   }
   return result + "\"";

@@ -14,15 +14,17 @@ PetscErrorCode forget_events() {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode end_event(PetscLogEvent id) { return PetscLogEventEnd(id, nullptr, nullptr, nullptr, nullptr); }
+PetscErrorCode end_event(PetscLogEvent id) {
+  return PetscLogEventEnd(id, nullptr, nullptr, nullptr, nullptr);
+}
 
 } // namespace
 
 void register_log_events() {
   if (!ids.empty()) return;
   check(TSInitializePackage());
-  for (const char *name : {"PararealSolve", "PararealFine", "PararealCoarse", "PararealReplay", "ForecastLoad",
-                           "ForecastFit", "ForecastRecord", "ForecastTrain"})
+  for (const char *name : {"PararealSolve", "PararealFine", "PararealCoarse", "PararealReplay",
+                           "ForecastLoad", "ForecastFit", "ForecastRecord", "ForecastTrain"})
     check(PetscLogEventRegister(name, TS_CLASSID, &ids.emplace_back()));
   check(PetscRegisterFinalize(forget_events));
 }

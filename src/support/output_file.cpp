@@ -32,6 +32,8 @@ OutputFile::~OutputFile() {
 }
 
 void OutputFile::refuse(const std::string &cause) const {
+  // The error may abort the program before any destructor runs.
+  unlink(temporary_.c_str());
   fail(PETSC_ERR_FILE_WRITE, "Cannot write '", path_, "': ", cause,
        ". Choose another path or make room; an older file of that name is unchanged");
 }

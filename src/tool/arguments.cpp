@@ -50,7 +50,8 @@ std::optional<PetscReal> Arguments::real(const std::string &option) const {
   const auto given = word(option);
   if (!given) return std::nullopt;
   PetscReal value = 0;
-  require(parse(*given, value) && std::isfinite(value), PETSC_ERR_USER_INPUT, option, " is '", *given, "'. Give a number");
+  require(parse(*given, value) && std::isfinite(value), PETSC_ERR_USER_INPUT, option, " is '", *given,
+          "'. Give a number");
   return value;
 }
 

@@ -28,7 +28,9 @@ Matrix coordinates_of(MPI_Comm comm, const Run &run, const ModelFile &model, con
   Matrix coordinates(modes, count(times));
   for (PetscInt first = 0; first < count(times); first += times_per_pass) {
     const Reals some(times.begin() + first, times.begin() + std::min(first + times_per_pass, count(times)));
-    coordinates.place(0, first, basis.coordinates(centred_states(comm, run, {first_row(like), local_size(like)}, some), modes));
+    coordinates.place(
+        0, first,
+        basis.coordinates(centred_states(comm, run, {first_row(like), local_size(like)}, some), modes));
   }
   return coordinates;
 }
@@ -48,7 +50,8 @@ void stability(PetscViewer out, const ModelFile &model, const Arguments &argumen
   const LocalWeights weights(traces, model.header().modes, {arguments.count("-local_modes"), energy, false});
   const auto time_of = [&](PetscInt step) {
     const Reals &knots = traces.knots();
-    return knots.front() + (knots.back() - knots.front()) * static_cast<PetscReal>(step) / static_cast<PetscReal>(steps);
+    return knots.front() +
+           (knots.back() - knots.front()) * static_cast<PetscReal>(step) / static_cast<PetscReal>(steps);
   };
   print_line(out, "# slice  mode  rank         beta        kappa       lambda");
   for (PetscInt slice = 0; slice < slices; ++slice) {
@@ -58,8 +61,9 @@ void stability(PetscViewer out, const ModelFile &model, const Arguments &argumen
     for (PetscInt i = 1; i <= memory; ++i) sampled.push_back(time_of(first + i));
     PetscInt mode = 0;
     for (const ModeWeights &one : weights.for_slice(time_of(first), sampled, time_of(last), last - first))
-      print_line(out, cell(slice + 1, 7), cell(++mode, 6), cell(one.rank, 6), cell(scientific(one.beta, 4), 13),
-                 cell(scientific(one.kappa(), 4), 13), cell(scientific(one.lambda(), 4), 13));
+      print_line(out, cell(slice + 1, 7), cell(++mode, 6), cell(one.rank, 6),
+                 cell(scientific(one.beta, 4), 13), cell(scientific(one.kappa(), 4), 13),
+                 cell(scientific(one.lambda(), 4), 13));
   }
 }
 
@@ -67,11 +71,14 @@ void project(PetscViewer out, const ModelFile &model, const Arguments &arguments
   const Traces traces = model.traces();
   const Reals times = knots_after_start(traces);
   std::optional<Run> run;
-  collectively(comm_of(out), [&] { run.emplace(arguments.files()[1], SnapshotTimes{traces.knots()[0], arguments.real("-dt").value_or(0)}); });
+  collectively(comm_of(out), [&] {
+    run.emplace(arguments.files()[1], SnapshotTimes{traces.knots()[0], arguments.real("-dt").value_or(0)});
+  });
   const PetscReal slack = 1e-6 * (times.back() - traces.knots()[0]);
-  require(std::abs(run->times().front() - traces.knots()[0]) <= slack && run->times().back() >= times.back() - slack,
-          PETSC_ERR_ARG_INCOMP, "The run '", run->path(), "' does not span the model's time, ", traces.knots()[0], " to ",
-          times.back(), ". Record it like the training runs");
+  require(std::abs(run->times().front() - traces.knots()[0]) <= slack &&
+              run->times().back() >= times.back() - slack,
+          PETSC_ERR_ARG_INCOMP, "The run '", run->path(), "' does not span the model's time, ",
+          traces.knots()[0], " to ", times.back(), ". Record it like the training runs");
   const Matrix courses = coordinates_of(comm_of(out), *run, model, times).transpose();
   print_line(out, "# mode  projection_error    magnitude");
   for (PetscInt mode = 0; mode < courses.columns(); ++mode) {

@@ -31,7 +31,8 @@ void run_train(PetscViewer out, const Arguments &arguments) {
   const auto model = arguments.word("-o");
   require(model && !model->empty(), PETSC_ERR_USER_INPUT, "Name the model to write with -o MODEL");
   const SnapshotTimes times{arguments.real("-t0").value_or(0), arguments.real("-dt").value_or(0)};
-  train(comm_of(out), arguments.files(), {arguments.count("-modes"), arguments.real("-energy"), times}, *model);
+  train(comm_of(out), arguments.files(), {arguments.count("-modes"), arguments.real("-energy"), times},
+        *model);
   describe_model(out, ModelFile::open(comm_of(out), *model));
 }
 
@@ -41,11 +42,14 @@ void run_info(PetscViewer out, const Arguments &arguments) {
 }
 
 void run(PetscViewer out, const std::string &command, const std::vector<std::string> &words) {
-  const auto is_help = [](const std::string &word) { return word == "-help" || word == "--help" || word == "-h"; };
+  const auto is_help = [](const std::string &word) {
+    return word == "-help" || word == "--help" || word == "-h";
+  };
   if (command == "help" || is_help(command) || std::any_of(words.begin(), words.end(), is_help))
     return print_line(out, usage);
   if (command == "-version" || command == "--version")
-    return print_line(out, "pintcast ", PINTCAST_VERSION_MAJOR, ".", PINTCAST_VERSION_MINOR, ".", PINTCAST_VERSION_PATCH);
+    return print_line(out, "pintcast ", PINTCAST_VERSION_MAJOR, ".", PINTCAST_VERSION_MINOR, ".",
+                      PINTCAST_VERSION_PATCH);
   if (command == "train") return run_train(out, {words, {"-o", "-modes", "-energy", "-dt", "-t0"}});
   if (command == "info") return run_info(out, {words, {}});
 
@@ -56,11 +60,15 @@ void run(PetscViewer out, const std::string &command, const std::vector<std::str
     analysis(out, ModelFile::open(comm_of(out), arguments.files()[0]), arguments);
   };
   if (command == "plan")
-    return analyse(plan, 1, {"-cores", "-space_ranks", "-rtol", "-steps", "-memory", "-iterations", "-guessed_step_cost", "-slices"});
-  if (command == "stability") return analyse(stability, 1, {"-slices", "-memory", "-local_modes", "-local_energy"});
+    return analyse(plan, 1,
+                   {"-cores", "-space_ranks", "-rtol", "-steps", "-memory", "-iterations",
+                    "-guessed_step_cost", "-slices"});
+  if (command == "stability")
+    return analyse(stability, 1, {"-slices", "-memory", "-local_modes", "-local_energy"});
   if (command == "project") return analyse(project, 2, {"-dt"});
   if (command == "basis") return analyse(time_basis, 1, {"-mode"});
-  fail(PETSC_ERR_USER_INPUT, command.empty() ? "No command is given" : "Unknown command '" + command + "'", ".\n", usage);
+  fail(PETSC_ERR_USER_INPUT, command.empty() ? "No command is given" : "Unknown command '" + command + "'",
+       ".\n", usage);
 }
 
 /// Returns the exit status.
@@ -88,7 +96,9 @@ int main(int argc, char **argv) {
   PetscCall(PetscInitialize(&length, &for_petsc, nullptr, nullptr));
   PetscCall(PetscOptionsSetValue(nullptr, "-options_left", "0"));
   int status = 1;
-  PetscCall(pintcast::guarded(PETSC_COMM_SELF, "main", [&] { status = pintcast::run_and_report({argv + 1, argv + argc}); }));
+  PetscCall(pintcast::guarded(PETSC_COMM_SELF, "main", [&] {
+    status = pintcast::run_and_report({argv + 1, argv + argc});
+  }));
   PetscCall(PetscFinalize());
   return status;
 }

@@ -19,7 +19,8 @@ struct Machine {
 /// The fewest slices that come within 5% of the best speedup: further cores would add little.
 PetscInt best_slices(const Machine &machine, PetscInt most) {
   PetscReal best = 0;
-  for (PetscInt slices = 1; slices <= most; ++slices) best = std::max(best, global_speedup(machine.with(slices)));
+  for (PetscInt slices = 1; slices <= most; ++slices)
+    best = std::max(best, global_speedup(machine.with(slices)));
   const bool all_cores_pay = global_speedup(machine.with(most)) >= 0.5 * static_cast<PetscReal>(most);
   PetscInt slices = all_cores_pay ? most : 1;
   while (slices < most && global_speedup(machine.with(slices)) < 0.95 * best) ++slices;
@@ -29,19 +30,23 @@ PetscInt best_slices(const Machine &machine, PetscInt most) {
 } // namespace
 
 void plan(PetscViewer out, const ModelFile &model, const Arguments &arguments) {
-  require(arguments.count("-cores").has_value(), PETSC_ERR_USER_INPUT, "Give the number of cores with -cores");
+  require(arguments.count("-cores").has_value(), PETSC_ERR_USER_INPUT,
+          "Give the number of cores with -cores");
   const PetscInt space_ranks = arguments.count("-space_ranks").value_or(1);
   const PetscInt groups = *arguments.count("-cores") / space_ranks;
-  require(groups >= 1, PETSC_ERR_USER_INPUT, "-space_ranks ", space_ranks, " is more than the cores. Give fewer");
+  require(groups >= 1, PETSC_ERR_USER_INPUT, "-space_ranks ", space_ranks,
+          " is more than the cores. Give fewer");
   const PetscReal rtol = arguments.real("-rtol").value_or(1e-6);
   const PetscReal step_cost = arguments.real("-guessed_step_cost").value_or(0.5);
-  require(step_cost > 0, PETSC_ERR_USER_INPUT, "-guessed_step_cost is ", step_cost, ". Give a fraction above 0");
+  require(step_cost > 0, PETSC_ERR_USER_INPUT, "-guessed_step_cost is ", step_cost,
+          ". Give a fraction above 0");
   const PetscReal expected = model.assessment().expected();
   const bool one_sweep = expected >= 0 && expected <= rtol;
   const PetscInt steps = arguments.count("-steps").value_or(model.header().steps);
   const Machine machine{steps, arguments.count("-memory").value_or(std::min<PetscInt>(2, steps)),
                         arguments.count("-iterations", 0).value_or(one_sweep ? 0 : 2)};
-  require(machine.memory <= steps, PETSC_ERR_USER_INPUT, "-memory is longer than the ", steps, " steps. Give less");
+  require(machine.memory <= steps, PETSC_ERR_USER_INPUT, "-memory is longer than the ", steps,
+          " steps. Give less");
   const PetscInt most = std::min(groups, steps / machine.memory);
 
   std::vector<PetscInt> rows = arguments.counts("-slices");
@@ -66,8 +71,9 @@ void plan(PetscViewer out, const ModelFile &model, const Arguments &arguments) {
                " after one sweep. Each iteration costs another; more runs may avoid it.");
   const PetscInt slices = best_slices(machine, most);
   if (global_speedup(machine.with(slices)) <= 1) return print_line(out, "# Suggested: a serial solve.");
-  print_line(out, "# Suggested: mpiexec -n ", slices * space_ranks, " ... -ts_type parareal -ts_parareal_groups ",
-             slices, " -ts_parareal_slices ", slices, " -ts_forecast_memory ", machine.memory);
+  print_line(out, "# Suggested: mpiexec -n ", slices * space_ranks,
+             " ... -ts_type parareal -ts_parareal_groups ", slices, " -ts_parareal_slices ", slices,
+             " -ts_forecast_memory ", machine.memory);
 }
 
 } // namespace pintcast

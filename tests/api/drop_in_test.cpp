@@ -7,7 +7,8 @@ using Catch::Contains;
 namespace {
 
 /// Runs the same program serially and under parareal. Returns the notices.
-std::string check_program(const std::string &options, const std::function<void(Problem &)> &program, PetscReal tolerance = 1e-11) {
+std::string check_program(const std::string &options, const std::function<void(Problem &)> &program,
+                          PetscReal tolerance = 1e-11) {
   CAPTURE(options);
   Problem serial(options);
   Problem parallel(options);
@@ -34,19 +35,25 @@ PetscErrorCode damp(TS ts) {
 TEST_CASE("Final-time modes, start times and step limits end the solve as in a serial run") {
   const std::string type = GENERATE("beuler", "rk -ts_rk_type 5dp", "arkimex");
   const std::string mode = GENERATE("stepover", "matchstep", "interpolate");
-  const std::string limits = GENERATE("-ts_dt 0.1 -ts_max_time 1", "-ts_dt 0.07 -ts_init_time -0.3 -ts_max_time 0.8", "-ts_dt 0.07 -ts_max_time 1 -ts_max_steps 9");
+  const std::string limits =
+      GENERATE("-ts_dt 0.1 -ts_max_time 1", "-ts_dt 0.07 -ts_init_time -0.3 -ts_max_time 0.8",
+               "-ts_dt 0.07 -ts_max_time 1 -ts_max_steps 9");
   const bool watched = GENERATE(false, true);
   const auto program = [&](Problem &problem) {
     if (watched) problem.watch();
     problem.solve();
   };
-  CHECK(check_program(text("-ts_adapt_type none -ts_type ", type, " -ts_exact_final_time ", mode, " ", limits), program).empty());
+  CHECK(check_program(
+            text("-ts_adapt_type none -ts_type ", type, " -ts_exact_final_time ", mode, " ", limits), program)
+            .empty());
 }
 
 TEST_CASE("Adaptive steps stay within the integrator's tolerance, and are seen once and in order") {
   const std::string type = GENERATE("rk", "arkimex -ts_arkimex_fully_implicit", "bdf");
   const std::string mode = GENERATE("matchstep", "interpolate");
-  const std::string options = text("-ts_dt 0.01 -ts_max_time 3 -ts_rtol 1e-6 -ts_atol 1e-6 -ts_exact_final_time ", mode, " -ts_type ", type);
+  const std::string options =
+      text("-ts_dt 0.01 -ts_max_time 3 -ts_rtol 1e-6 -ts_atol 1e-6 -ts_exact_final_time ", mode, " -ts_type ",
+           type);
   CAPTURE(options);
   Problem serial(options);
   Problem parallel(options);
@@ -65,13 +72,15 @@ TEST_CASE("Adaptive steps stay within the integrator's tolerance, and are seen o
 
 TEST_CASE("Adaptive steps that end by their step limit give the serial answer") {
   const std::string limits = GENERATE("-ts_max_steps 7", "-ts_max_steps 7 -ts_max_time 30");
-  CHECK_THAT(check_program("-ts_type rk -ts_dt 0.01 " + limits, watch_and_solve), Contains("solving serially"));
+  CHECK_THAT(check_program("-ts_type rk -ts_dt 0.01 " + limits, watch_and_solve),
+             Contains("solving serially"));
 }
 
 #if PETSC_VERSION_LT(3, 23, 0)
 TEST_CASE("A time span is filled") {
   const bool adaptive = GENERATE(false, true);
-  const std::string options = text("-ts_type rk -ts_dt 0.04 -ts_rtol 1e-8 -ts_atol 1e-8 -ts_time_span 0,0.3,0.45,1 -ts_exact_final_time matchstep",
+  const std::string options = text("-ts_type rk -ts_dt 0.04 -ts_rtol 1e-8 -ts_atol 1e-8 -ts_time_span "
+                                   "0,0.3,0.45,1 -ts_exact_final_time matchstep",
                                    adaptive ? "" : " -ts_adapt_type none");
   Problem serial(options);
   Problem parallel(options);
@@ -90,7 +99,8 @@ TEST_CASE("A time span is filled") {
 #endif
 
 TEST_CASE("Step hooks that change the state belong to the solution") {
-  const auto set_hook = GENERATE(as<PetscErrorCode (*)(TS, PetscErrorCode (*)(TS))>(), TSSetPreStep, TSSetPostStep, TSSetPostEvaluate);
+  const auto set_hook = GENERATE(as<PetscErrorCode (*)(TS, PetscErrorCode(*)(TS))>(), TSSetPreStep,
+                                 TSSetPostStep, TSSetPostEvaluate);
   check_program(fixed_steps + "-ts_type " + GENERATE("beuler", "rk -ts_rk_type 5dp"), [&](Problem &problem) {
     check(set_hook(problem.ts, damp));
     watch_and_solve(problem);
@@ -98,7 +108,9 @@ TEST_CASE("Step hooks that change the state belong to the solution") {
 }
 
 TEST_CASE("A monitor or hook that changes the step or ends the solve gets the serial answer") {
-  const auto halve = [](TS ts, PetscInt step, PetscReal, Vec, void *) { return step == 13 ? TSSetTimeStep(ts, 0.0125) : PETSC_SUCCESS; };
+  const auto halve = [](TS ts, PetscInt step, PetscReal, Vec, void *) {
+    return step == 13 ? TSSetTimeStep(ts, 0.0125) : PETSC_SUCCESS;
+  };
   const auto stop = [](TS ts) {
     PetscInt step = 0;
     PetscCall(TSGetStepNumber(ts, &step));
@@ -113,7 +125,9 @@ TEST_CASE("A monitor or hook that changes the step or ends the solve gets the se
 }
 
 TEST_CASE("A monitor may end the solve early") {
-  const auto stop = [](TS ts, PetscInt step, PetscReal, Vec, void *) { return step == 17 ? TSSetMaxSteps(ts, 18) : PETSC_SUCCESS; };
+  const auto stop = [](TS ts, PetscInt step, PetscReal, Vec, void *) {
+    return step == 17 ? TSSetMaxSteps(ts, 18) : PETSC_SUCCESS;
+  };
   check_program(fixed_steps, [&](Problem &problem) {
     check(TSMonitorSet(problem.ts, stop, nullptr, nullptr));
     CHECK(problem.solve().steps() == 18);
@@ -140,7 +154,8 @@ TEST_CASE("Several TS keep their own options under prefixes") {
   check(TSSetOptionsPrefix(first.ts, "a_"));
   check(TSSetOptionsPrefix(second.ts, "b_"));
   for (Problem *problem : {&first, &second})
-    problem->set_options("-a_ts_type parareal -a_ts_parareal_slices 3 -a_ts_parareal_rtol 0 -b_ts_type parareal -b_ts_parareal_slices 5 -b_ts_parareal_rtol 0");
+    problem->set_options("-a_ts_type parareal -a_ts_parareal_slices 3 -a_ts_parareal_rtol 0 -b_ts_type "
+                         "parareal -b_ts_parareal_slices 5 -b_ts_parareal_rtol 0");
   check_same(first.solve(), Problem(fixed_steps).solve());
   check_same(second.solve(), Problem(fixed_steps, {2}).solve());
   CHECK(first.iterations() == 2);

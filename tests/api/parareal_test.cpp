@@ -6,7 +6,8 @@ using Catch::Contains;
 
 namespace {
 
-void check_against_serial(const std::string &common, const std::string &more, const Shape &shape = {}, PetscReal tolerance = 1e-11) {
+void check_against_serial(const std::string &common, const std::string &more, const Shape &shape = {},
+                          PetscReal tolerance = 1e-11) {
   CAPTURE(common, more);
   check_same(Problem(common + more, shape).solve(), Problem(common, shape).solve(), tolerance);
 }
@@ -24,8 +25,9 @@ void sabotage(Problem &problem, PetscReal when, bool with_nan) {
 } // namespace
 
 TEST_CASE("Every one-step integrator gives its serial answer, with the settings that the program made") {
-  const std::string type = GENERATE("euler", "beuler", "cn", "theta -ts_theta_theta 0.7", "rk -ts_rk_type 5dp", "ssp",
-                                    "rosw -snes_type ksponly", "arkimex -ts_arkimex_fully_implicit", "alpha");
+  const std::string type =
+      GENERATE("euler", "beuler", "cn", "theta -ts_theta_theta 0.7", "rk -ts_rk_type 5dp", "ssp",
+               "rosw -snes_type ksponly", "arkimex -ts_arkimex_fully_implicit", "alpha");
   CAPTURE(type);
   Problem serial(fixed_steps + "-ts_type " + type);
   Problem parallel(fixed_steps + "-ts_type " + type);
@@ -36,22 +38,28 @@ TEST_CASE("Every one-step integrator gives its serial answer, with the settings 
 
 TEST_CASE("Any integrator initializes and corrects, without changing the answer") {
   const std::string fine = GENERATE("beuler", "rk");
-  const std::string coarse = GENERATE("rannacher", "beuler", "cn", "none", "rk -ts_parareal_coarse_steps 3", "bdf", "beuler -ts_parareal_init euler");
+  const std::string coarse = GENERATE("rannacher", "beuler", "cn", "none", "rk -ts_parareal_coarse_steps 3",
+                                      "bdf", "beuler -ts_parareal_init euler");
   CAPTURE(fine, coarse);
-  Problem parallel(fixed_steps + exact_parareal + "-ts_parareal_fine " + fine + " -ts_parareal_coarse " + coarse);
+  Problem parallel(fixed_steps + exact_parareal + "-ts_parareal_fine " + fine + " -ts_parareal_coarse " +
+                   coarse);
   check_same(parallel.solve(), Problem(fixed_steps + "-ts_type " + fine).solve());
 }
 
 TEST_CASE("An explicit program without a Jacobian works by default and with an implicit coarse propagator") {
   Shape shape;
   shape.with_jacobian = false;
-  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_parareal_fine rk " + GENERATE("", "-ts_parareal_coarse beuler"), shape);
+  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_parareal_fine rk " +
+                       GENERATE("", "-ts_parareal_coarse beuler"),
+                   shape);
   check_same(parallel.solve(), Problem(fixed_steps + "-ts_type rk", shape).solve(), 1e-6);
 }
 
 TEST_CASE("Any number of steps goes into any number of slices") {
-  const auto [steps, slices] = GENERATE(table<int, int>({{10, 4}, {10, 1}, {3, 7}, {1, 4}, {7, 2}, {23, 9}, {6, 6}}));
-  check_against_serial(text("-ts_dt 0.05 -ts_max_steps ", steps), text(exact_parareal, "-ts_parareal_slices ", slices));
+  const auto [steps, slices] =
+      GENERATE(table<int, int>({{10, 4}, {10, 1}, {3, 7}, {1, 4}, {7, 2}, {23, 9}, {6, 6}}));
+  check_against_serial(text("-ts_dt 0.05 -ts_max_steps ", steps),
+                       text(exact_parareal, "-ts_parareal_slices ", slices));
   CHECK(reported("steps") == steps);
   CHECK(reported("slices") == std::min(steps, slices));
 }
@@ -62,7 +70,8 @@ TEST_CASE("The tolerance bounds the true error, and a looser one takes fewer ite
   serial.solve();
   PetscInt last = -1;
   for (const PetscReal rtol : {1e-1, 1e-4, 1e-8}) {
-    Problem parallel(text(steps, parareal, "-ts_parareal_slices 8 -ts_parareal_verify -ts_parareal_rtol ", rtol));
+    Problem parallel(
+        text(steps, parareal, "-ts_parareal_slices 8 -ts_parareal_verify -ts_parareal_rtol ", rtol));
     check_same(parallel.solve(), serial, rtol);
     CHECK(parallel.parareal_reason() == TS_PARAREAL_CONVERGED_TOLERANCE);
     CHECK(parallel.iterations() > last);
@@ -100,7 +109,9 @@ TEST_CASE("States above MPI's eager limit pass again and again") {
   const Shape shape{1, 0.5, 40000};
   const std::string steps = "-ts_dt 0.01 -ts_max_steps 12 ";
   Problem serial(steps + "-ts_type euler", shape);
-  Problem parallel(steps + exact_parareal + "-ts_parareal_fine euler -ts_parareal_coarse euler -ts_parareal_slices 6", shape);
+  Problem parallel(steps + exact_parareal +
+                       "-ts_parareal_fine euler -ts_parareal_coarse euler -ts_parareal_slices 6",
+                   shape);
   for (Problem *problem : {&serial, &parallel}) {
     problem->watch();
     for (int repeat = 0; repeat < 3; ++repeat) {
@@ -137,7 +148,9 @@ TEST_CASE("A program that handles failed steps itself stops where its serial run
   Problem parallel(options + parareal + "-ts_parareal_slices 4");
   for (Problem *problem : {&serial, &parallel}) {
     // Noise that Newton's method cannot converge on.
-    problem->sabotage = [shift = 0.0](PetscReal time, Vec result) mutable { return VecShift(result, time > 0.66 ? ++shift : 0); };
+    problem->sabotage = [shift = 0.0](PetscReal time, Vec result) mutable {
+      return VecShift(result, time > 0.66 ? ++shift : 0);
+    };
     problem->solve();
   }
   check_same(parallel, serial);
@@ -168,7 +181,9 @@ TEST_CASE("The safeguard drops a harmful coarse propagator and says so once") {
 
 TEST_CASE("Growing jumps are caught, or without the safeguard are an error") {
   // Exact for the initial state's course, and wildly amplifying beside it.
-  const auto amplifying = [](TS, PetscReal, PetscReal, Vec start, Vec end, void *) { return VecAXPBY(end, -30, 0, start); };
+  const auto amplifying = [](TS, PetscReal, PetscReal, Vec start, Vec end, void *) {
+    return VecAXPBY(end, -30, 0, start);
+  };
   const std::string options = fixed_steps + parareal + "-ts_parareal_slices 10 -ts_parareal_init beuler ";
   const bool guarded_solve = GENERATE(true, false);
   Problem parallel(options + text("-ts_parareal_safeguard ", guarded_solve), {0});
@@ -208,7 +223,8 @@ TEST_CASE("Groups that set up different problems are told") {
   PetscInt group = 0;
   check(TSPararealGetGroups(parallel.ts, &groups, &group));
   check(VecShift(parallel.state, static_cast<PetscReal>(group)));
-  CHECK_THAT(error_of([&] { parallel.solve(); }), Contains(groups > 1 ? "differ in their initial state" : "no error"));
+  CHECK_THAT(error_of([&] { parallel.solve(); }),
+             Contains(groups > 1 ? "differ in their initial state" : "no error"));
 }
 
 TEST_CASE("A program that builds on MPI_COMM_WORLD is told") {
@@ -216,5 +232,6 @@ TEST_CASE("A program that builds on MPI_COMM_WORLD is told") {
   shape.comm = MPI_COMM_WORLD;
   Problem parallel(fixed_steps + parareal, shape);
   const bool split = size_of(MPI_COMM_WORLD) > size_of(PETSC_COMM_WORLD);
-  CHECK_THAT(error_of([&] { parallel.solve(); }), Contains(split ? "Build it on PETSC_COMM_WORLD" : "no error"));
+  CHECK_THAT(error_of([&] { parallel.solve(); }),
+             Contains(split ? "Build it on PETSC_COMM_WORLD" : "no error"));
 }

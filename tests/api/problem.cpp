@@ -85,7 +85,8 @@ PetscErrorCode Problem::function(TS, PetscReal time, Vec state, Vec result, void
     const ReadArray u(state);
     const WriteArray f(result);
     for (PetscInt i = 0; i < local_size(state); ++i)
-      f.data()[i] += self.shape_.rate * u.data()[i] * (1 - u.data()[i]) + 0.4 * self.shape_.amplitude * std::cos(3 * time);
+      f.data()[i] += self.shape_.rate * u.data()[i] * (1 - u.data()[i]) +
+                     0.4 * self.shape_.amplitude * std::cos(3 * time);
   }
   return self.sabotage ? self.sabotage(time, result) : PETSC_SUCCESS;
 }

@@ -7,7 +7,8 @@ namespace {
 
 /// The option and the setter give the getter different values.
 template <class Value>
-void check_setting(const std::string &option, Value by_option, Value by_setter, PetscErrorCode (*set)(TS, Value), PetscErrorCode (*get)(TS, Value *)) {
+void check_setting(const std::string &option, Value by_option, Value by_setter,
+                   PetscErrorCode (*set)(TS, Value), PetscErrorCode (*get)(TS, Value *)) {
   CAPTURE(option);
   const Problem problem("-ts_type parareal " + option);
   const auto current = [&] {
@@ -26,23 +27,33 @@ TEST_CASE("Each option has a setter and a getter") {
   check_setting<PetscInt>("-ts_parareal_slices 7", 7, 3, TSPararealSetSlices, TSPararealGetSlices);
   check_setting("-ts_parareal_fine rk", "rk", "cn", TSPararealSetFineType, TSPararealGetFineType);
   check_setting("-ts_parareal_init local", "local", "cn", TSPararealSetInitType, TSPararealGetInitType);
-  check_setting("-ts_parareal_coarse none", "none", "local", TSPararealSetCoarseType, TSPararealGetCoarseType);
-  check_setting<PetscInt>("-ts_parareal_coarse_steps 2", 2, PETSC_DEFAULT, TSPararealSetCoarseSteps, TSPararealGetCoarseSteps);
-  check_setting("-ts_parareal_norm max", TS_PARAREAL_NORM_MAX, TS_PARAREAL_NORM_SUM, TSPararealSetNormType, TSPararealGetNormType);
-  check_setting("-ts_parareal_safeguard no", PETSC_FALSE, PETSC_TRUE, TSPararealSetSafeguard, TSPararealGetSafeguard);
+  check_setting("-ts_parareal_coarse none", "none", "local", TSPararealSetCoarseType,
+                TSPararealGetCoarseType);
+  check_setting<PetscInt>("-ts_parareal_coarse_steps 2", 2, PETSC_DEFAULT, TSPararealSetCoarseSteps,
+                          TSPararealGetCoarseSteps);
+  check_setting("-ts_parareal_norm max", TS_PARAREAL_NORM_MAX, TS_PARAREAL_NORM_SUM, TSPararealSetNormType,
+                TSPararealGetNormType);
+  check_setting("-ts_parareal_safeguard no", PETSC_FALSE, PETSC_TRUE, TSPararealSetSafeguard,
+                TSPararealGetSafeguard);
   check_setting("-ts_parareal_monitor", PETSC_TRUE, PETSC_FALSE, TSPararealSetMonitor, TSPararealGetMonitor);
-  check_setting("-ts_parareal_converged_reason", PETSC_TRUE, PETSC_FALSE, TSPararealSetPrintReason, TSPararealGetPrintReason);
+  check_setting("-ts_parareal_converged_reason", PETSC_TRUE, PETSC_FALSE, TSPararealSetPrintReason,
+                TSPararealGetPrintReason);
   check_setting("-ts_parareal_verify", PETSC_TRUE, PETSC_FALSE, TSPararealSetVerify, TSPararealGetVerify);
   check_setting("-ts_parareal_report a", "a", "b", TSPararealSetReport, TSPararealGetReport);
   check_setting("-ts_forecast_record a", "a", "b", TSForecastSetRecord, TSForecastGetRecord);
   check_setting("-ts_forecast_model a", "a", "b", TSForecastSetModel, TSForecastGetModel);
-  check_setting("-ts_forecast_fit mode", TS_FORECAST_FIT_MODE, TS_FORECAST_FIT_JOINT, TSForecastSetFit, TSForecastGetFit);
+  check_setting("-ts_forecast_fit mode", TS_FORECAST_FIT_MODE, TS_FORECAST_FIT_JOINT, TSForecastSetFit,
+                TSForecastGetFit);
   check_setting<PetscInt>("-ts_forecast_memory 4", 4, 5, TSForecastSetMemory, TSForecastGetMemory);
-  check_setting<PetscInt>("-ts_forecast_local_modes 4", 4, 5, TSForecastSetLocalModes, TSForecastGetLocalModes);
-  check_setting("-ts_forecast_local_energy 0.5", 0.5, 1.0, TSForecastSetLocalEnergy, TSForecastGetLocalEnergy);
-  check_setting("-ts_forecast_newton_guess 0", PETSC_FALSE, PETSC_TRUE, TSForecastSetNewtonGuess, TSForecastGetNewtonGuess);
+  check_setting<PetscInt>("-ts_forecast_local_modes 4", 4, 5, TSForecastSetLocalModes,
+                          TSForecastGetLocalModes);
+  check_setting("-ts_forecast_local_energy 0.5", 0.5, 1.0, TSForecastSetLocalEnergy,
+                TSForecastGetLocalEnergy);
+  check_setting("-ts_forecast_newton_guess 0", PETSC_FALSE, PETSC_TRUE, TSForecastSetNewtonGuess,
+                TSForecastGetNewtonGuess);
 
-  const Problem problem("-ts_type parareal -ts_parareal_rtol 0.1 -ts_parareal_atol 0.2 -ts_parareal_max_it 3");
+  const Problem problem(
+      "-ts_type parareal -ts_parareal_rtol 0.1 -ts_parareal_atol 0.2 -ts_parareal_max_it 3");
   std::tuple<PetscReal, PetscReal, PetscInt> found;
   auto &[rtol, atol, max_it] = found;
   check(TSPararealGetTolerances(problem.ts, &rtol, &atol, &max_it));

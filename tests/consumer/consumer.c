@@ -31,7 +31,8 @@ static PetscErrorCode Solve(PetscReal start, const char run[]) {
   PetscCall(TSPararealGetIterationNumber(ts, &iterations));
   PetscCall(VecMax(u, NULL, &end));
   if (!run)
-    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "iterations %d error %.9f\n", (int)iterations, PetscAbsReal(end - start * PetscPowReal(0.99, 100))));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "iterations %d error %.9f\n", (int)iterations,
+                          PetscAbsReal(end - start * PetscPowReal(0.99, 100))));
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
   PetscFunctionReturn(0);

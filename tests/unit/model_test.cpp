@@ -10,7 +10,9 @@ using namespace pintcast;
 
 namespace {
 
-Matrix own_rows(const Matrix &all, Vec like) { return all.block(first_row(like), local_size(like), 0, all.columns()); }
+Matrix own_rows(const Matrix &all, Vec like) {
+  return all.block(first_row(like), local_size(like), 0, all.columns());
+}
 
 /// Trains on one run that starts at zero and then goes through the columns of `snapshots`.
 ModelFile train_on(const Matrix &snapshots, const TrainingOptions &options) {
@@ -81,7 +83,8 @@ TEST_CASE("Streaming POD finds prescribed singular values, and its error bound h
     pod.add(50, [&](PetscScalar *values) { std::copy_n(own.column(first), 50 * own.rows(), values); });
   pod.finish();
   Basis basis(like, modes);
-  pod.with_modes([&](const PetscScalar *values) { std::copy_n(values, modes * own.rows(), basis.column(0)); });
+  pod.with_modes(
+      [&](const PetscScalar *values) { std::copy_n(values, modes * own.rows(), basis.column(0)); });
   const PetscReal missed = distance(own, multiply(basis.leading(modes), basis.coordinates(own, modes)));
   CHECK(std::sqrt(reduced(PETSC_COMM_WORLD, MPI_SUM, missed * missed)) <= pod.error_bound(modes));
   CHECK(pod.error_bound(modes) < 5 * optimal);

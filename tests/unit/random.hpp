@@ -12,11 +12,16 @@ class Random {
 public:
   explicit Random(int seed) : engine_(seed) {}
 
-  PetscInt between(PetscInt low, PetscInt high) { return std::uniform_int_distribution<PetscInt>(low, high)(engine_); }
-  PetscReal real(PetscReal low, PetscReal high) { return std::uniform_real_distribution<PetscReal>(low, high)(engine_); }
+  PetscInt between(PetscInt low, PetscInt high) {
+    return std::uniform_int_distribution<PetscInt>(low, high)(engine_);
+  }
+  PetscReal real(PetscReal low, PetscReal high) {
+    return std::uniform_real_distribution<PetscReal>(low, high)(engine_);
+  }
   Matrix matrix(PetscInt rows, PetscInt columns) {
     Matrix result(rows, columns);
-    std::generate_n(result.data(), result.size(), [&] { return std::normal_distribution<PetscReal>()(engine_); });
+    std::generate_n(result.data(), result.size(),
+                    [&] { return std::normal_distribution<PetscReal>()(engine_); });
     return result;
   }
   Matrix orthonormal(PetscInt rows, PetscInt columns) { return Svd(matrix(rows, columns)).u; }

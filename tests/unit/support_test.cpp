@@ -36,7 +36,8 @@ TEST_CASE("Stencils are exact for polynomials on uneven knots") {
   for (PetscInt i = random.between(3, 20); i > 0; --i) knots.push_back(knots.back() + random.real(0.05, 0.2));
   const auto apply = [&](const Stencil &stencil) {
     PetscReal sum = 0;
-    for (PetscInt i = 0; i < stencil.width; ++i) sum += stencil.weights[i] * std::pow(knots[stencil.first + i], 3);
+    for (PetscInt i = 0; i < stencil.width; ++i)
+      sum += stencil.weights[i] * std::pow(knots[stencil.first + i], 3);
     return sum;
   };
   const PetscReal time = random.real(knots.front(), knots.back());
@@ -63,7 +64,8 @@ TEST_CASE("JSON stays valid for any number and any bytes") {
   JsonObject json;
   json.add("jumps", Reals{0.25, std::nan(""), HUGE_VAL, 3});
   json.add("text", "\"a\\\n\xC3\xA9\xFF");
-  CHECK(json.str() == "{\n  \"jumps\": [0.25, null, null, 3],\n  \"text\": \"\\u0022a\\u005c\\u000a\xC3\xA9\\u00ff\"\n}\n");
+  CHECK(json.str() ==
+        "{\n  \"jumps\": [0.25, null, null, 3],\n  \"text\": \"\\u0022a\\u005c\\u000a\xC3\xA9\\u00ff\"\n}\n");
 }
 
 TEST_CASE("An error on the last rank reaches all ranks") {

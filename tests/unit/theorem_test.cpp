@@ -30,7 +30,9 @@ public:
   }
   std::string name() const override { return "linear"; }
   Work work_of_last_slice() const override { return {}; }
-  void advance(PetscInt, Vec start, Vec end) override { copy_in(after(per_slice_, entries(start)).data(), end); }
+  void advance(PetscInt, Vec start, Vec end) override {
+    copy_in(after(per_slice_, entries(start)).data(), end);
+  }
   void sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) override {
     for (PetscInt i = 1; i <= steps; ++i)
       observer(static_cast<PetscReal>(slice * per_slice_ + i), as_vec(after(i, entries(start))));
@@ -43,7 +45,8 @@ private:
 
 Slicing even_slicing(PetscInt slices, PetscInt per_slice) {
   std::vector<Instant> boundaries;
-  for (PetscInt n = 0; n <= slices; ++n) boundaries.push_back({n * per_slice, static_cast<PetscReal>(n * per_slice), 1});
+  for (PetscInt n = 0; n <= slices; ++n)
+    boundaries.push_back({n * per_slice, static_cast<PetscReal>(n * per_slice), 1});
   return {boundaries, false, size_of(PETSC_COMM_WORLD)};
 }
 
@@ -64,12 +67,14 @@ struct Silence : IterationListener {
 };
 
 /// The error at the end of each slice after some iterations, with a time group per rank.
-Reals errors_after(PetscInt iterations, const Slicing &slicing, LinearSystem &fine, Propagator &coarse, const Matrix &initial) {
+Reals errors_after(PetscInt iterations, const Slicing &slicing, LinearSystem &fine, Propagator &coarse,
+                   const Matrix &initial) {
   const SpaceTime comms(PETSC_COMM_SELF, PETSC_COMM_WORLD);
   Relay relay(comms);
   const Work work;
   Silence silence;
-  Iteration iteration(comms, relay, slicing, {&fine, &coarse, nullptr, &coarse}, {0, 0, iterations, JumpNorm::max, false}, work);
+  Iteration iteration(comms, relay, slicing, {&fine, &coarse, nullptr, &coarse},
+                      {0, 0, iterations, JumpNorm::max, false}, work);
   iteration.run(as_vec(initial), silence);
   Reals errors(slicing.slices());
   for (PetscInt n = slicing.first_of(comms.group()); n < slicing.first_of(comms.group() + 1); ++n)
@@ -92,7 +97,8 @@ struct RandomForecast {
   Matrix trace(PetscInt mode, const Matrix &start) const {
     Matrix result(per_slice, 1);
     for (PetscInt i = 0; i < per_slice; ++i)
-      result(i) = multiply(transposed(restriction), system.after(i + 1, start))(mode) - multiply(transposed(restriction), start)(mode);
+      result(i) = multiply(transposed(restriction), system.after(i + 1, start))(mode) -
+                  multiply(transposed(restriction), start)(mode);
     return result;
   }
   /// Forecasts the second of two slices.
@@ -150,7 +156,8 @@ TEST_CASE("Under ideal conditions the local forecast is the fine propagator") {
   CHECK(distance(ideal.forecast(start), end) > 1e-6);
   for (PetscInt i = 0; i <= 2 * ideal.per_slice; ++i)
     for (PetscInt mode = 0; mode < ideal.modes; ++mode)
-      ideal.time_bases[mode](i, 0) = multiply(transposed(ideal.restriction), ideal.system.after(i, initial))(mode);
+      ideal.time_bases[mode](i, 0) =
+          multiply(transposed(ideal.restriction), ideal.system.after(i, initial))(mode);
   CHECK(distance(ideal.forecast(start), end) < 1e-9);
 }
 
@@ -173,7 +180,8 @@ TEST_CASE("The local forecast obeys the stability bound") {
   const auto memory = static_cast<PetscReal>(local.memory);
   const auto length = static_cast<PetscReal>(local.per_slice);
   // The fine steps grow a state by 1 + fine_constant * time at most.
-  const PetscReal fine_constant = std::max<PetscReal>(0, (std::pow(Svd(local.step).sigma[0], memory) - 1) / memory);
+  const PetscReal fine_constant =
+      std::max<PetscReal>(0, (std::pow(Svd(local.step).sigma[0], memory) - 1) / memory);
   PetscReal factor = 0;
   for (PetscInt mode = 0; mode < local.modes; ++mode) {
     const ModeWeights weights = mode_weights(local.local_basis(mode), local.memory, local.per_slice, 1);
@@ -182,7 +190,8 @@ TEST_CASE("The local forecast obeys the stability bound") {
     factor = std::max(factor, alpha * (1 + memory / length * sampled / alpha * fine_constant * length));
   }
   const Matrix start = local.random.matrix(local.unknowns, 1);
-  CHECK(local.forecast(start).norm() <= std::sqrt(static_cast<PetscReal>(local.modes)) * factor * start.norm() * (1 + 1e-9));
+  CHECK(local.forecast(start).norm() <=
+        std::sqrt(static_cast<PetscReal>(local.modes)) * factor * start.norm() * (1 + 1e-9));
 }
 
 TEST_CASE("On the scalar linear problem the error falls superlinearly") {
@@ -209,7 +218,8 @@ TEST_CASE("On the scalar linear problem the error falls superlinearly") {
   };
   PetscReal bound = error(0);
   for (PetscInt k = 1; k < slices; ++k) {
-    bound *= std::abs(std::pow(decay(0), per_slice) - coarse_factor) * static_cast<PetscReal>(slices - k) / static_cast<PetscReal>(k);
+    bound *= std::abs(std::pow(decay(0), per_slice) - coarse_factor) * static_cast<PetscReal>(slices - k) /
+             static_cast<PetscReal>(k);
     CHECK(error(k) <= bound + 1e-14);
   }
 }

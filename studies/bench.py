@@ -1,0 +1,29 @@
+"""Measures what docs/performance.md reports. Usage: bench.py [PART...]
+
+Every figure is a ratio within this run. The parts need about 7 GB in TMPDIR and two idle cores.
+"""
+import sys
+import tempfile
+from pathlib import Path
+
+import bench_forecasts
+import bench_training
+import bench_wall_time
+
+PARTS = {
+    "accuracy": bench_forecasts.accuracy,
+    "modelled": bench_forecasts.modelled,
+    "burgers": bench_wall_time.burgers,
+    "cavity": bench_wall_time.cavity,
+    "overhead": bench_wall_time.overhead,
+    "training": bench_training.large_data,
+    "scale": bench_training.scale,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"Choose parts from: {' '.join(PARTS)}")
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[name](Path(folder))
