@@ -88,12 +88,11 @@ class Solves:
         ideal = f"{tolerance} -ts_forecast_model {own} -ts_forecast_local_modes 100"
         for pair, style in (("BE-BE", "ks-"), ("CN-CN", "k^--")):
             draw_against_slices(axes, pair, self.against_slices(point, pair, ideal), style)
-        for (i, memory), pair in itertools.product(enumerate((1, 2, 4, 6)), ("LF-LF", "GF-LF")):
-            reports = self.against_slices(point, pair, f"{ideal} -ts_forecast_memory {memory}")
-            draw_against_slices(axes, f"{pair}, α = {memory}", reports, f"C{i}{'.-' if pair == 'GF-LF' else 'x:'}")
+        for i, memory in enumerate((1, 2, 4, 6)):
+            reports = self.against_slices(point, "GF-LF", f"{ideal} -ts_forecast_memory {memory}")
+            draw_against_slices(axes, f"GF-LF, α = {memory}", reports, f"C{i}.-")
             print(f"    e(0) at 10 slices: {reports[8]['jumps'][0]:.1e}")
-        axes[1].legend(fontsize="x-small", ncol=2)
-        axes[0].set_title("all forecasts: K = 0" if not any(any(line.get_ydata()) for line in axes[0].lines[2:]) else "")
+        axes[1].legend(fontsize="small")
         return figure
 
     def predictive(self) -> Figure:
@@ -118,7 +117,7 @@ class Solves:
                 print(f"  {point} {symbol} = {value}:", *(f"{jump:.2e}" for jump in jumps_of(report)[:4]))
             one.set_title(f"μ = {point}")
             one.xaxis.set_major_locator(MaxNLocator(integer=True))
-            one.legend(fontsize="small", ncol=2)
+            one.legend(fontsize="x-small", ncol=2, loc="lower left")
         return figure
 
     def fifty_modes(self) -> None:

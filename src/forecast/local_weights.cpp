@@ -82,10 +82,16 @@ std::vector<ModeWeights> LocalWeights::for_slice(PetscReal start, const Reals &s
                                                  PetscInt steps) const {
   Reals times = sampled;
   const PetscInt more = std::min(steps - count(sampled), most_rows);
+  const auto unsampled = static_cast<PetscReal>(steps - count(sampled));
+  const PetscReal stride = more > 0 ? unsampled / static_cast<PetscReal>(more) : 1;
   for (PetscInt i = 1; i <= more; ++i)
     times.push_back(sampled.back() +
-                    (end - sampled.back()) * static_cast<PetscReal>(i) / static_cast<PetscReal>(more));
-  const std::vector<Matrix> changes = traces_.changes(start, times, modes_);
+                    (end - sampled.back()) * std::round(static_cast<PetscReal>(i) * stride) / unsampled);
+  std::vector<Matrix> changes = traces_.changes(start, times, modes_);
+  // A row weighs as much as the steps that it stands for.
+  for (Matrix &of_mode : changes)
+    for (PetscInt run = 0; run < of_mode.columns(); ++run)
+      for (PetscInt i = count(sampled); i + 1 < of_mode.rows(); ++i) of_mode(i, run) *= std::sqrt(stride);
   std::vector<ModeWeights> weights;
 
   for (PetscInt mode = 0; mode < modes_; ++mode) {

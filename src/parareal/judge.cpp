@@ -19,7 +19,7 @@ PetscReal combined_excess(const Sweep &sweep, JumpNorm norm) {
 
 Judge::Judge(const Stopping &stopping, const Components &components)
     : stopping_(stopping), use_coarse_(components.coarse != nullptr) {
-  if (use_coarse_) coarse_name_ = components.coarse->name();
+  if (components.coarse != nullptr) coarse_name_ = components.coarse->name();
   if (components.initializer != nullptr)
     initializer_name_ = components.initializer->name();
   else

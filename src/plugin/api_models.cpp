@@ -31,9 +31,8 @@ PetscErrorCode PintcastTrain(MPI_Comm comm, PetscInt number_of_runs, const char 
   const bool all_groups = comm == PETSC_COMM_WORLD;
   MPI_Comm workers = all_groups ? whole_world() : comm;
   return guarded(workers, __func__, [&] {
-    std::vector<std::string> paths;
-    for (PetscInt i = 0; i < number_of_runs; ++i)
-      paths.emplace_back(given(given(runs, "runs")[i], "runs[i]"));
+    std::vector<std::string> paths(std::max<PetscInt>(number_of_runs, 0));
+    for (PetscInt i = 0; i < number_of_runs; ++i) paths[i] = given(given(runs, "runs")[i], "runs[i]");
     TrainingOptions options;
     options.modes = checked_count("The number of modes", modes);
     if (energy != PETSC_DEFAULT) options.energy = energy;

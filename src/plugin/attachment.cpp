@@ -50,6 +50,7 @@ void Attachment::wrap() noexcept {
   ops.step = step;
   ops.solve = nullptr;
   ops.interpolate = interpolate;
+  if (ops.rollback != nullptr) ops.rollback = roll_back;
   std::swap(as_object(ts_)->type_name, other_name_);
 }
 

@@ -52,6 +52,7 @@ private:
   static PetscErrorCode set_up(TS ts);
   static PetscErrorCode step(TS ts);
   static PetscErrorCode interpolate(TS ts, PetscReal time, Vec state);
+  static PetscErrorCode roll_back(TS ts);
   static PetscErrorCode view(TS ts, PetscViewer viewer);
   static PetscErrorCode reset(TS ts);
   static PetscErrorCode destroy(TS ts);

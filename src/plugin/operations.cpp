@@ -48,9 +48,11 @@ PetscErrorCode Attachment::step(TS ts) {
   });
   if (code == PETSC_SUCCESS)
     code = guarded(comm_of(ts), "TSStep", [&] {
-      if (self->driver.replay_step()) return;
-      const Unwrapped scope(*self);
-      check(ts->ops->step(ts));
+      if (!self->driver.replay_step()) {
+        const Unwrapped scope(*self);
+        check(ts->ops->step(ts));
+      }
+      self->driver.step_taken();
     });
   const bool ends_in_error = code != PETSC_SUCCESS || (ts->reason < 0 && ts->errorifstepfailed == PETSC_TRUE);
   if (ends_in_error && self != nullptr) self->driver.stop();
@@ -67,6 +69,17 @@ PetscErrorCode Attachment::interpolate(TS ts, PetscReal time, Vec state) {
       replayed->interpolate(time, state);
     else
       check(ts->ops->interpolate(ts, time, state));
+  });
+}
+
+PetscErrorCode Attachment::roll_back(TS ts) {
+  return guarded(comm_of(ts), "TSRollBack", [&] {
+    Attachment &self = of(ts);
+    const Unwrapped scope(self);
+    if (const ReplayedStep *replayed = self.driver.replayed_step())
+      replayed->roll_back();
+    else
+      check(ts->ops->rollback(ts));
   });
 }
 

@@ -37,7 +37,10 @@ void Driver::observe(PetscInt step, PetscReal time, Vec state) {
   if (step < 0) return;
   // An error in the program has ended the last solve, and this is a new one.
   if (phase_ != Phase::idle && step < last_step_) stop();
-  if (phase_ == Phase::idle) phase_ = Phase::announced;
+  if (phase_ == Phase::idle) {
+    phase_ = Phase::announced;
+    first_step_ = step;
+  }
   if (guesses_ && step > last_step_) guesses_->step_taken(time, state);
   last_step_ = step;
   record(time, state);
@@ -65,12 +68,28 @@ bool Driver::step_is_first() {
                      parareal ? "serial" : "as usual",
                      " and are neither forecast nor recorded. Call TSSolve() instead"));
   }
+  const bool watching = watches_hooks();
+  if (watching) hooks_ = hook_watch_.hooks_acted(ts_) ? Hooks::act : Hooks::look_on;
+  if (watching && replay_ && hooks_ == Hooks::act) {
+    // The steps to come were made without the hooks.
+    end_replay();
+    phase_ = Phase::announced;
+  }
   return phase_ == Phase::announced;
 }
 
 void Driver::start() {
+  // One serial step shows what the hooks do.
+  if (parareal && hooks_ == Hooks::unknown && has_step_hooks(ts_)) {
+    hooks_ = Hooks::on_trial;
+    return;
+  }
   phase_ = Phase::started;
   parareal ? start_parallel() : start_serial();
+}
+
+void Driver::step_taken() {
+  if (ts_->reason >= 0 && watches_hooks()) hook_watch_.step_taken(ts_);
 }
 
 void Driver::start_parallel() {
@@ -81,13 +100,17 @@ void Driver::start_parallel() {
           ". Give the option before PETSc starts, and start it by PintcastInitialize() or with -dll_append");
   if (settings.parareal.time == MPI_COMM_NULL) meet_world_groups();
   note_groups_used();
+  parallel_.reset();
   comms_.emplace(comm_of(ts_), time_comm());
   if (!settings.forecast.record.empty()) comms_->throw_if_any(record_error_);
-  parallel_.emplace(ts_, *comms_, settings, summary_, said_);
+  parallel_.emplace(ts_, *comms_, settings, summary_, said_, first_step_);
   // One monitor is the driver's.
   const bool watched = ts_->numbermonitors > 1 || has_step_hooks(ts_) || has_output_times(ts_) ||
                        !settings.forecast.record.empty();
   replayed_.reset();
+  if (comms_->largest(hooks_ == Hooks::act ? 1 : 0) > 0) hooks_ = Hooks::act;
+  std::optional<HiddenHooks> hidden;
+  if (hooks_ != Hooks::act) hidden.emplace(ts_);
   replay_ = parallel_->iterate(watched);
   ts_->steprestart = PETSC_TRUE;
 }
@@ -143,6 +166,7 @@ void Driver::end_solve() {
 
 void Driver::stop() noexcept {
   phase_ = Phase::idle;
+  if (hooks_ == Hooks::on_trial) hooks_ = Hooks::unknown;
   try {
     end_replay();
     if (recorder_) recorder_->end_solve(false);
@@ -158,6 +182,7 @@ void Driver::stop() noexcept {
 void Driver::reset() noexcept {
   stop();
   replayed_.reset();
+  hook_watch_ = {};
   recorder_.reset();
   if (!settings.forecast.model_path.empty()) settings.forecast.model.reset();
 }

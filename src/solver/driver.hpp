@@ -3,6 +3,7 @@
 #include "solver/parallel_solve.hpp"
 #include "solver/recorder.hpp"
 #include "solver/serial_guesses.hpp"
+#include "stepping/hook_watch.hpp"
 
 namespace pintcast {
 
@@ -33,6 +34,8 @@ public:
   void start();
   /// Takes the next step of the converged solution, if there is one; else the integrator must.
   bool replay_step();
+  /// Call after every step, replayed or not.
+  void step_taken();
   /// Null unless the last step was replayed.
   ReplayedStep *replayed_step() { return replayed_ ? &*replayed_ : nullptr; }
 
@@ -43,10 +46,13 @@ public:
 
 private:
   enum class Phase { idle, announced, started };
+  /// Step hooks run inside the slices only once they have been seen to act.
+  enum class Hooks { unknown, on_trial, look_on, act };
 
   static PetscErrorCode monitor(TS ts, PetscInt step, PetscReal time, Vec state, void *driver);
   void observe(PetscInt step, PetscReal time, Vec state);
   void record(PetscReal time, Vec state);
+  bool watches_hooks() const { return hooks_ == Hooks::on_trial || (hooks_ == Hooks::look_on && replay_); }
   void start_parallel();
   void start_serial();
   void end_replay();
@@ -54,7 +60,10 @@ private:
 
   TS ts_;
   Phase phase_ = Phase::idle;
+  PetscInt first_step_ = 0;
   PetscInt last_step_ = 0;
+  Hooks hooks_ = Hooks::unknown;
+  HookWatch hook_watch_;
   std::set<std::string> said_;
   Summary summary_;
   std::optional<Recorder> recorder_;

@@ -59,9 +59,9 @@ double share_done(const Slicing &slicing, int group, PetscReal time) {
 } // namespace
 
 ParallelSolve::ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
-                             std::set<std::string> &said)
+                             std::set<std::string> &said, PetscInt first_step)
     : ts_(ts), comms_(comms), settings_(settings), summary_(summary),
-      commentary_(comms, settings, summary, said), first_step_(ts->steps), started_(wall_seconds()) {
+      commentary_(comms, settings, summary, said), first_step_(first_step), started_(wall_seconds()) {
   summary_ = {};
   summary_.groups = comms.groups();
 }

@@ -9,7 +9,7 @@ namespace pintcast {
 class ParallelSolve {
 public:
   ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
-                std::set<std::string> &said);
+                std::set<std::string> &said, PetscInt first_step);
 
   /// Iterates to the end of the solve and leaves the TS where it was. Returns the steps for TSSolve() to
   /// take, or null if it must integrate by itself. `watched` tells whether anything looks at each step.

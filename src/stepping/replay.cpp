@@ -11,7 +11,7 @@ Replay::Replay(TS ts, const SpaceTime &comms, Slicing slicing, std::unique_ptr<S
     : ts_(ts), comms_(comms), slicing_(std::move(slicing)), spool_(std::move(spool)),
       slice_steps_(std::move(slice_steps)), first_step_(ts->steps),
       solution_(Handle<Vec>::share(ts->vec_sol)), left_at_(current_instant(ts)), max_time_(ts->max_time),
-      max_steps_(ts->max_steps) {
+      max_steps_(ts->max_steps), hooks_may_adapt_(slicing_.adaptive() && has_step_hooks(ts)) {
   if (spool_->keep() == Spool::Keep::every_step) return;
   for (; slice_ + 1 < slicing_.slices(); ++slice_) first_step_ += static_cast<PetscInt>(slice_steps_[slice_]);
 }
@@ -20,9 +20,7 @@ std::string Replay::interference() const {
   if (ts_->vec_sol != solution_) return "replaced the solution vector";
   if (ts_->ptime != left_at_.time || ts_->steps != left_at_.step) return "changed the time";
   if (ts_->max_time != max_time_ || ts_->max_steps != max_steps_) return "changed the limits of the solve";
-  // Hooks have had their say on adaptive steps in the slices already.
-  const bool hooks_may_adapt = slicing_.adaptive() && has_step_hooks(ts_);
-  return ts_->time_step != left_at_.dt && !hooks_may_adapt ? "changed the step size" : "";
+  return ts_->time_step != left_at_.dt && !hooks_may_adapt_ ? "changed the step size" : "";
 }
 
 void Replay::fetch_frame() {
@@ -62,6 +60,8 @@ void ReplayedStep::remember_start() {
   from_ = current_instant(ts_);
   retaken_ = false;
 }
+
+void ReplayedStep::roll_back() const { write_state(start_, ts_); }
 
 void ReplayedStep::interpolate(PetscReal time, Vec result) {
 

@@ -40,6 +40,8 @@ private:
   Instant left_at_;
   PetscReal max_time_;
   PetscInt max_steps_;
+  /// Hooks that ran in the slices have had their say on adaptive steps already.
+  bool hooks_may_adapt_;
 };
 
 /// The integrator has no stages for a step that was replayed. To interpolate, it takes that step again.
@@ -49,6 +51,7 @@ public:
 
   /// Call before each replayed step.
   void remember_start();
+  void roll_back() const;
   void interpolate(PetscReal time, Vec result);
 
 private:

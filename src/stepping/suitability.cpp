@@ -62,8 +62,9 @@ std::vector<std::string> differences_from_serial(TS ts) {
                                "' keeps a history that PETSc does not hand out, so the result is that of an "
                                "integrator restarted at each slice"));
   if (has_step_hooks(ts))
-    differences.emplace_back("the program's step hooks run inside the slices and again on the converged "
-                             "solution, so they must not count their calls or keep sums");
+    differences.emplace_back(
+        "the program's step hooks change the solve, so they run inside the slices and again on the converged "
+        "solution. They must depend on the time and the state alone");
   if (ts->prestage != nullptr || ts->poststage != nullptr)
     differences.emplace_back("the program's stage hooks see only the steps of their own time group");
   if (is_adaptive(ts) && ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER)
