@@ -36,3 +36,8 @@ string(REGEX REPLACE "^BLASLAPACK_LIB *= *" "" blas_lapack "${blas_lapack}")
 separate_arguments(PINTCAST_BLAS_LAPACK UNIX_COMMAND "${blas_lapack}")
 
 find_file(PINTCAST_PETSC_CONFIGURATION petscconf.h PATHS ${PINTCAST_PETSC_INCLUDE_DIRS} NO_DEFAULT_PATH REQUIRED)
+# A PETSc configured without a C++ compiler leaves out what its headers need of one.
+file(STRINGS ${PINTCAST_PETSC_CONFIGURATION} knows_cxx REGEX "define PETSC_FUNCTION_NAME_CXX")
+if(NOT knows_cxx)
+  add_compile_definitions(PETSC_FUNCTION_NAME_CXX=__func__ PETSC_CXX_RESTRICT=__restrict)
+endif()

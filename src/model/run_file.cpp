@@ -6,8 +6,8 @@
 namespace pintcast {
 namespace {
 
-constexpr Words header_fields = 3;
-constexpr Words first_snapshot = header_fields + 3;
+constexpr Words run_header_fields = 3;
+constexpr Words first_snapshot = run_header_fields + 3;
 constexpr Words footer_words = 2;
 
 /// The class id and the length that precede a PETSc vector, as 4-byte or 8-byte integers.
@@ -69,7 +69,7 @@ Run::Run(std::string path, SnapshotTimes assumed) : path_(std::move(path)) {
 }
 
 void Run::open_recorded(const RecordReader &file) {
-  const Integers header = file.header(FileKind::run, header_fields);
+  const Integers header = file.header(FileKind::run, run_header_fields);
   const Words words = file.bytes() / 8;
   const std::int64_t snapshots = file.integers(words - footer_words, 1)[0];
   if (header[0] < 1 || header[0] > PETSC_MAX_INT || snapshots < 1 || snapshots > PETSC_MAX_INT)

@@ -61,7 +61,7 @@ std::string destination(PetscViewer viewer, const FileTarget &target) {
   if (ascii || has_type(viewer, PETSCVIEWERBINARY)) return null_device;
   // Other formats need a real file, on a file system that the whole group sees.
   const std::filesystem::path path = target.name;
-  const std::string scratch =
+  std::string scratch =
       path.parent_path() / text(".pintcast-group", rank_in(redirection.time), "-", path.filename().string());
   redirection.scratch_files.insert(std::filesystem::absolute(scratch));
   return scratch;

@@ -25,6 +25,21 @@ using OptionItems = PetscOptionItems *;
 using OptionItems = PetscOptionItems;
 #endif
 
+/// A debugging PETSc checks its call stack on every return, and an error leaves that uneven. This puts it back
+/// at the end of the scope.
+class SavedCallStack {
+public:
+  SavedCallStack() = default;
+  SavedCallStack(const SavedCallStack &) = delete;
+  SavedCallStack &operator=(const SavedCallStack &) = delete;
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  ~SavedCallStack() { petscstack = saved_; }
+
+private:
+  PetscStack saved_ = petscstack;
+#endif
+};
+
 /// From 3.20 a BV pads its columns unless told otherwise.
 inline PetscErrorCode store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
 #if SLEPC_VERSION_GE(3, 20, 0)

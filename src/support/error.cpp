@@ -46,6 +46,7 @@ std::optional<Error> attempt(const std::function<void()> &body) {
   std::optional<Error> outcome;
   check(PetscPushErrorHandler(keep_first_message, &message));
   try {
+ [[maybe_unused]] const SavedCallStack stack;
     body();
   } catch (const Error &error) {
     outcome = error.from_petsc() ? Error(error.code(), message, Error::Origin::petsc) : error;

@@ -53,7 +53,7 @@ Problem::Problem(const std::string &options, const Shape &shape) : shape_(shape)
 void Problem::set_options(const std::string &options) const {
   PetscOptions database = nullptr;
   check(PetscOptionsCreate(&database));
-  check(PetscOptionsInsertString(database, options.c_str()));
+  check(PetscOptionsInsertString(database, (options + " -options_suppress_deprecated_warnings").c_str()));
   check(PetscOptionsPush(database));
   const PetscErrorCode code = TSSetFromOptions(ts);
   check(PetscOptionsPop());
