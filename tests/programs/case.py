@@ -38,5 +38,5 @@ class Case(unittest.TestCase):
         self.assertNotEqual(result.status, 0, result.command)
         self.assertNotIn("Caught signal", result.err)
         lines = [line for line in result.err.splitlines() if all(phrase in line for phrase in phrases)
-                 and "Option left" not in line and not re.search(r"ERROR: -\S+( \S+)?$", line)]
+                 and "Option left" not in line and not re.search(r"ERROR: -\S+( \S+)?( \(source.*)?$", line)]
         self.assertEqual(len(lines), 1, f"{result.command}\n{result.err}")

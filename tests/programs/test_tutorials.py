@@ -1,15 +1,18 @@
 """Unmodified programs with the plugin loaded, against their serial runs."""
 import os
+import re
 import sys
 import unittest
 from pathlib import Path
 
 from case import Case
 from harness import PLUGIN, TOOL, configured, distance, read_vectors, record_and_train, run
-from problems import tutorial
+from problems import tutorial, tutorial_folder
 
 COMMON = "-ts_max_steps 16 -ts_max_time 1e9 -ts_adapt_type none -nox"
 PLEX = "-ts_dt 0.01 -dm_plex_simplex 0 -dm_refine 1 -temp_petscspace_degree 1 -sol_type quadratic_trig"
+HAS_FORTRAN = re.search(r"_FORTRAN(_BINDINGS)? ", Path(configured("PINTCAST_PETSC_CONFIGURATION")).read_text())
+EX45_RESIZES = "TSSetResize" in (tutorial_folder() / "ex45.c").read_text()
 REACTION = "advection-diffusion-reaction/"
 
 # Sources, options, and whether the program runs on more than one rank.
@@ -48,9 +51,11 @@ def own_lines(output):
 class Tutorials(Case):
     def test_same_answer_and_output(self):
         for sources, options, distributed in TUTORIALS:
-            program = tutorial(*sources.split())
             for space in (1, 2) if distributed else (1,):
                 with self.subTest(sources=sources, options=options, space=space):
+                    if sources.endswith(".F90") and not HAS_FORTRAN or options == PLEX and EX45_RESIZES:
+                        self.skipTest("not with this PETSc")
+                    program = tutorial(*sources.split())
                     truth, printed = self.serial(program, f"{COMMON} {options} -ts_monitor", space)
                     state, report = self.parallel(program, f"{COMMON} {options.replace('ts_type', 'ts_parareal_fine')} "
                                                   "-ts_monitor -ts_parareal_slices 4 -ts_parareal_rtol 0", 2, space)
@@ -59,7 +64,7 @@ class Tutorials(Case):
                     self.assertEqual(own_lines(report["out"]), own_lines(printed))
 
     def test_integrators_with_history_say_so(self):
-        for source, options, limit in (("ex43.c", "-ts_dt 0.01", 1e-6), ("ex25.c", "-ts_dt 0.1", 0.1)):
+        for source, options, limit in (("ex43.c", "-ts_dt 0.01", 1e-6), ("ex25.c", "-ts_dt 0.01", 0.1)):
             with self.subTest(source=source):
                 truth, _ = self.serial(tutorial(source), f"{COMMON} {options}")
                 state, report = self.parallel(tutorial(source), f"{COMMON} {options} -ts_parareal_rtol 0", 2)
@@ -81,6 +86,7 @@ class Tutorials(Case):
         self.assertLess(max(map(distance, steps, found)), 1e-12)
         self.assertEqual((self.folder / "end").read_text().splitlines()[2:], end.splitlines()[2:])
 
+    @unittest.skipIf(EX45_RESIZES, "this ex45 may change its mesh")
     def test_a_mesh_that_is_partitioned_differently_is_noticed(self):
         options = f"{PLUGIN} {COMMON} {PLEX}"
         model = record_and_train(tutorial("ex45.c"), [options], self.folder / "plex.model").model
