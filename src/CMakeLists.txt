@@ -9,7 +9,7 @@ file(GLOB plugin_sources CONFIGURE_DEPENDS plugin/*.cpp)
 add_library(pintcast SHARED ${plugin_sources})
 add_library(pintcast::pintcast ALIAS pintcast)
 target_include_directories(pintcast PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(pintcast PRIVATE pintcast_core PUBLIC pintcast::petsc)
+target_link_libraries(pintcast PRIVATE pintcast_core ${CMAKE_DL_LIBS} PUBLIC pintcast::petsc)
 # PETSc unloads plugins before it destroys the last objects, which still point into this one.
 target_link_options(pintcast PRIVATE
   LINKER:-z,nodelete LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/plugin/exports.map)

@@ -6,6 +6,9 @@ counted steps on the critical path, with a group per slice. What is printed back
 import sys
 import tempfile
 from pathlib import Path
+from typing import Callable
+
+from matplotlib.figure import Figure
 
 import experiments_analysis as analysis
 from experiments_solves import Solves
@@ -19,7 +22,7 @@ if __name__ == "__main__":
         cases = [f"{mu(point)} {TO_ROUND_OFF}" for point in PAPERS_RUNS]
         model = record_and_train(BURGERS, cases, Path(scratch) / "paper.model", "-modes 100").model
         solves = Solves(model)
-        figures = {
+        figures: dict[str, Callable[[], Figure]] = {
             "methods": solves.methods, "entry-51": solves.entry_51, "ideal": solves.ideal,
             "predictive": solves.predictive, "local-modes-and-memory": solves.local_modes_and_memory,
             "projection": lambda: analysis.projection(model), "time-bases": lambda: analysis.time_bases(model),

@@ -9,7 +9,6 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any, Callable, Iterable, Sequence, TypeVar
 
@@ -35,6 +34,8 @@ MPI_SETTINGS = {
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
     "OPENBLAS_NUM_THREADS": "1",
+    # MPI has leaks of its own, so a sanitized build leaves them to PETSc's check.
+    "ASAN_OPTIONS": "detect_leaks=0",
 }
 
 Array = NDArray[np.float64]
@@ -58,21 +59,11 @@ def configured(name: str) -> str:
     return found.group(1) if found else ""
 
 
-@cache
-def sanitizer_settings() -> list[str]:
-    """A sanitized plugin needs the runtime loaded first. Leaks are left to PETSc, since MPI has many of its own."""
-    if configured("PINTCAST_SANITIZE") != "ON":
-        return []
-    runtimes = [subprocess.check_output([configured("CMAKE_CXX_COMPILER"), f"-print-file-name={name}"], text=True)
-                for name in ("libasan.so", "libstdc++.so")]
-    return ["env", f"LD_PRELOAD={':'.join(map(str.strip, runtimes))}", "ASAN_OPTIONS=detect_leaks=0"]
-
-
 def run(program: Path | str, options: str = "", *, ranks: int = 1, cwd: Path | None = None, check: bool = True,
         timeout: float = 120, env: dict[str, str] | None = None) -> Result:
     """Raises if the program outlasts `timeout`, or if it fails and `check` is set."""
     launcher = [configured("MPIEXEC_EXECUTABLE"), "-n", str(ranks)] if ranks > 1 else []
-    words = launcher + sanitizer_settings() + [str(program)] + shlex.split(options)
+    words = launcher + [str(program)] + shlex.split(options)
     with tempfile.TemporaryDirectory() as private:
         # Open MPI jobs that start together race for a shared directory.
         settings = {**MPI_SETTINGS, "OMPI_MCA_orte_tmpdir_base": private, **os.environ, **(env or {})}

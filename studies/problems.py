@@ -58,6 +58,9 @@ def tutorial(*sources: str) -> Path:
     flags = ";".join(configured(f"PINTCAST_PETSC_{kind}") for kind in ("CFLAGS", "LDFLAGS")).split(";")
     flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm"]
     flags += shlex.split("-ffree-line-length-none" if compiler == "mpif90" else "")
+    if configured("PINTCAST_SANITIZE") == "ON":
+        # A sanitized plugin needs these runtimes from the start.
+        flags += ["-fsanitize=address", "-Wl,--no-as-needed", "-lstdc++"]
     built = subprocess.run([compiler, "-O2", "-w", *map(str, paths), *filter(None, flags), "-o", "program"],
                            cwd=scratch, capture_output=True, text=True)
     if built.returncode != 0:

@@ -1,7 +1,8 @@
 """Runs every TS tutorial of PETSc that builds, serially and on two time groups, and compares.
 
 Each runs with the arguments of its own first test: once with its own steps, tight tolerances and an exact
-final time, and once with 16 fixed steps. The outcome must be the serial answer or a message. Usage: sweep_tutorials.py [SOURCE...]
+final time, and once with 16 fixed steps. The outcome must be the serial answer or a message.
+Usage: sweep_tutorials.py [SOURCE...]
 """
 import re
 import shutil

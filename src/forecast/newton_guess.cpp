@@ -84,7 +84,8 @@ bool NewtonGuess::offer(SNES snes, Vec guess) {
   check(SNESComputeFunction(snes, guess, function_));
   const PetscReal plain = norm(function_);
   // The forecast may lie where the program's function is not defined.
-  if (attempt([&] { check(SNESComputeFunction(snes, candidate_, function)); })) {
+  const auto evaluate = [&] { check(SNESComputeFunction(snes, candidate_, function)); };
+  if (attempt(std::cref(evaluate))) {
     unlock(candidate_);
     spoil(function);
   }

@@ -20,7 +20,7 @@ Handle<BV> make_columns(Vec like, PetscInt columns) {
   Handle<BV> bv;
   check(BVCreate(comm_of(like), bv.out()));
   check(BVSetSizesFromVec(bv, like, columns));
-  check(store_without_padding(bv, local_size(like)));
+  store_without_padding(bv, local_size(like));
   check(BVSetType(bv, BVSVEC));
   return bv;
 }

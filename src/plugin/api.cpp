@@ -4,6 +4,8 @@
 #include "spacetime/world.hpp"
 #include "support/log_event.hpp"
 
+#include <dlfcn.h>
+
 namespace pintcast {
 namespace {
 
@@ -52,7 +54,14 @@ PetscErrorCode change_settings(TS ts, const char *function, const std::function<
 using namespace pintcast;
 
 /// PETSc calls this inside PetscInitialize() for -dll_append.
-PINTCAST_EXTERN PetscErrorCode PetscDLLibraryRegister_pintcast() { return split_and_register(__func__); }
+PINTCAST_EXTERN PetscErrorCode PetscDLLibraryRegister_pintcast() {
+  // The program may be linked to another copy of the library. Only the first copy may split the ranks.
+  static bool passed_on = false;
+  const auto first_copy = reinterpret_cast<PetscErrorCode (*)()>(dlsym(RTLD_DEFAULT, __func__));
+  if (passed_on || first_copy == nullptr) return split_and_register(__func__);
+  const Override<bool> passing(passed_on, true);
+  return first_copy();
+}
 
 PetscErrorCode PintcastInitialize(int *argc, char ***argv, const char file[], const char help[]) {
   PetscCall(PetscInitialize(argc, argv, file, help));

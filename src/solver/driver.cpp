@@ -56,7 +56,7 @@ void Driver::record(PetscReal time, Vec state) {
   if (!parareal)
     observe();
   else if (!record_error_)
-    record_error_ = attempt(observe);
+    record_error_ = attempt(std::cref(observe));
 }
 
 bool Driver::step_is_first() {

@@ -4,6 +4,9 @@
 #include <petscts.h>
 #include <slepcbv.h>
 #include <type_traits>
+#if SLEPC_VERSION_GE(3, 20, 0)
+#include <slepc/private/bvimpl.h>
+#endif
 
 static_assert(std::is_same_v<PetscScalar, double>,
               "pintcast needs PETSc with real scalars in double precision");
@@ -25,8 +28,8 @@ using OptionItems = PetscOptionItems *;
 using OptionItems = PetscOptionItems;
 #endif
 
-/// A debugging PETSc checks its call stack on every return, and an error leaves that uneven. This puts it back
-/// at the end of the scope.
+/// A debugging PETSc checks its call stack on every return, and an error leaves that uneven. This puts it
+/// back at the end of the scope.
 class SavedCallStack {
 public:
   SavedCallStack() = default;
@@ -40,12 +43,11 @@ private:
 #endif
 };
 
-/// From 3.20 a BV pads its columns unless told otherwise.
-inline PetscErrorCode store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
+/// From 3.20 a BV pads its columns. BVSetLeadingDimension() wants the same number on all ranks.
+inline void store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
 #if SLEPC_VERSION_GE(3, 20, 0)
-  PetscCall(BVSetLeadingDimension(bv, local_rows));
+  bv->ld = local_rows;
 #endif
-  return PETSC_SUCCESS;
 }
 
 /// Makes `object` own `payload` and delete it when the object is destroyed.

@@ -1,13 +1,18 @@
 #include "support/error.hpp"
 
+#include "support/handle.hpp"
+
 #include <new>
 
 namespace pintcast {
 namespace {
 
+/// Attempts within an attempt share its handler, since pushing one allocates.
+std::string *innermost_message = nullptr;
+
 PetscErrorCode keep_first_message(MPI_Comm, int, const char *function, const char *, PetscErrorCode code,
-                                  PetscErrorType type, const char *message, void *context) {
-  auto &kept = *static_cast<std::string *>(context);
+                                  PetscErrorType type, const char *message, void *) {
+  std::string &kept = *innermost_message;
   if (type == PETSC_ERROR_INITIAL || kept.empty()) {
     const char *generic = nullptr;
     (void)PetscErrorMessage(code, &generic, nullptr);
@@ -44,16 +49,18 @@ PetscErrorCode raise_current_exception(MPI_Comm comm, const char *function) noex
 std::optional<Error> attempt(const std::function<void()> &body) {
   std::string message;
   std::optional<Error> outcome;
-  check(PetscPushErrorHandler(keep_first_message, &message));
+  const bool outermost = innermost_message == nullptr;
+  const Override<std::string *> kept_here(innermost_message, &message);
+  if (outermost) check(PetscPushErrorHandler(keep_first_message, nullptr));
   try {
- [[maybe_unused]] const SavedCallStack stack;
+    [[maybe_unused]] const SavedCallStack stack;
     body();
   } catch (const Error &error) {
     outcome = error.from_petsc() ? Error(error.code(), message, Error::Origin::petsc) : error;
   } catch (const std::exception &error) {
     outcome = Error(PETSC_ERR_LIB, error.what());
   }
-  check(PetscPopErrorHandler());
+  if (outermost) check(PetscPopErrorHandler());
   return outcome;
 }
 

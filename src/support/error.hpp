@@ -58,7 +58,7 @@ PetscErrorCode raise_current_exception(MPI_Comm comm, const char *function) noex
 /// The boundary to C: no exception leaves it.
 template <class Body>
 PetscErrorCode guarded(MPI_Comm comm, const char *function, Body &&body) noexcept {
- [[maybe_unused]] const SavedCallStack stack;
+  [[maybe_unused]] const SavedCallStack stack;
   try {
     body();
     return PETSC_SUCCESS;

@@ -5,7 +5,7 @@ import re
 import subprocess
 
 from case import Case
-from harness import BUILD, BURGERS, MPI_SETTINGS, ROOT, parareal, run, sanitizer_settings
+from harness import BUILD, BURGERS, MPI_SETTINGS, PLUGIN, ROOT, parareal, runfrom problems import tutorial
 
 
 class CommandLine(Case):
@@ -21,6 +21,7 @@ class CommandLine(Case):
 
     def test_groups_must_divide_the_ranks(self):
         self.assert_fails(BURGERS, "-ts_type parareal -ts_parareal_groups 2", "does not divide the 3 ranks", ranks=3)
+        self.assert_fails(tutorial("ex13.c"), f"{PLUGIN} -ts_parareal_groups 2", "does not divide the 3 ranks", ranks=3)
 
     def test_an_integrator_that_cannot_be_coarse_is_refused(self):
         for name in ("eimex", "irk", "pseudo", "alpha2"):
@@ -64,7 +65,7 @@ class CommandLine(Case):
 
     def test_progress_shows_on_a_terminal_only(self):
         # The solve is too long to end before the first progress line, and is then stopped.
-        command = [*sanitizer_settings(), BURGERS, "-steps", "5000000", "-ts_type", "parareal"]
+        command = [BURGERS, "-steps", "5000000", "-ts_type", "parareal"]
         reader, terminal = pty.openpty()
         with subprocess.Popen(command, stderr=terminal, env={**os.environ, **MPI_SETTINGS}) as process:
             os.close(terminal)

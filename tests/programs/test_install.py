@@ -66,7 +66,8 @@ class Install(Case):
             self.shell(f"cpack --config {BUILD}/{config}.cmake -B packages", self.folder)
         self.shell("dpkg-deb -x packages/pintcast_*.deb root", self.folder)
         self.assertIn("prefix=/usr\n", (self.folder / "root/usr/lib/pkgconfig/pintcast.pc").read_text())
-        self.assertIn("steps: 4", run(self.folder / "root/usr/bin/pintcast", f"info {ROOT}/tests/fixtures/version1.run").out)
+        described = run(self.folder / "root/usr/bin/pintcast", f"info {ROOT}/tests/fixtures/version1.run")
+        self.assertIn("steps: 4", described.out)
         with tarfile.open(next((self.folder / "packages").glob("*.tar.gz"))) as archive:
             top = {name.split("/")[1] for name in archive.getnames()}
         self.assertLessEqual({"CMakeLists.txt", "src", "include", "tests"}, top)

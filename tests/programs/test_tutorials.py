@@ -100,6 +100,7 @@ PETSC4PY = Path(configured("PINTCAST_PETSC_PREFIX")) / "lib/python3/dist-package
 
 
 @unittest.skipUnless((PETSC4PY / "petsc4py").exists(), "this PETSc has no petsc4py")
+@unittest.skipIf(configured("PINTCAST_SANITIZE") == "ON", "Python cannot load a sanitized plugin")
 class Python(Case):
     script = f"{Path(__file__).with_name('logistic.py')} {PLUGIN}"
     parallel_script = f"{script} -ts_type parareal -ts_parareal_groups 2 -ts_parareal_slices 4 -ts_parareal_rtol 0"
