@@ -11,6 +11,7 @@ from measure import heading, row, seconds_and_megabytes
 from problems import mu, random_points
 
 UNKNOWNS, RUNS, STEPS = 100000, 8, 500
+PATIENCE = 400
 
 THIN_SVD = """
 import sys, time, numpy as np
@@ -42,10 +43,13 @@ def large_data(folder: Path) -> None:
         last = [line.split()[1] for line in run(TOOL, f"info {folder}/model").out.splitlines() if " 50 " in line]
         row(f"pintcast, {ranks} of 2 cores", time, round(megabytes), last[0])
     (folder / "svd.py").write_text(THIN_SVD)
-    result = run("time", f"-f %M {sys.executable} {folder}/svd.py {files}", timeout=3600,
+    result = run("timeout", f"{PATIENCE} {sys.executable} {folder}/svd.py {files}", timeout=2 * PATIENCE, check=False,
                  env={"PYTHONPATH": str(Path(__file__).parent)})
-    svd_seconds, sigma = map(float, result.out.split())
-    row("NumPy's thin SVD, without reading", svd_seconds, int(result.err.split()[-1]) // 1000, f"{sigma:.9e}")
+    if result.status == 0:
+        svd_seconds, sigma = map(float, result.out.split())
+        row("NumPy's thin SVD", svd_seconds, "–", f"{sigma:.9e}")
+    else:
+        row("NumPy's thin SVD", f"stopped after {result.seconds:.0f}", "–", "–")
 
 
 def costs(folder: Path, cells: int = 500, steps: int = 2000, runs: int = 4, slices: int = 10) -> list[float]:

@@ -16,14 +16,15 @@ LATENCY, BANDWIDTH = 2e-6, 1e10
 
 def fastest_solver(program: Path, options: str) -> str:
     times = best_times({solver: partial(seconds, program, f"{options} {solver}") for solver in SOLVERS}, 1)
-    print("Serial seconds by solver:", {solver or "default": round(time, 1) for solver, time in times.items()})
+    print("Seconds of a short serial trial:", {solver or "default": round(time, 1) for solver, time in times.items()})
     return min(times, key=times.__getitem__)
 
 
-def compare(program: Path, common: str, training_cases: list[str], case: str, folder: Path) -> str:
+def compare(program: Path, common: str, training_cases: list[str], case: str, trial_steps: int,
+            folder: Path) -> str:
     """Returns the options of the forecast solve."""
     plugin = "" if program == BURGERS else PLUGIN
-    common += " " + fastest_solver(program, f"{common} {case}")
+    common += " " + fastest_solver(program, f"{common} {case} -ts_max_steps {trial_steps}")
     training = record_and_train(program, [f"{plugin} {common} {one}" for one in training_cases], folder / "model")
     for path in training.runs:
         path.unlink()
@@ -63,7 +64,7 @@ def message_seconds(groups: int, runs: int, unknowns: int) -> float:
 
 def burgers(folder: Path) -> None:
     runs = grid(10, 3)
-    forecast = compare(BURGERS, "-steps 60000", list(map(mu, runs)), "-mu 1.6603,0.0229", folder)
+    forecast = compare(BURGERS, "-steps 60000", list(map(mu, runs)), "-mu 1.6603,0.0229", 10000, folder)
     heading("groups", "K", "true error", "load and fit, ms", "slowest slice, ms", "messages, ms", "modelled speedup")
     for groups in (16, 64, 256, 1024):
         reports = [parareal(BURGERS, f"{forecast} -ts_parareal_slices {groups} -ts_parareal_norm max "
@@ -76,8 +77,8 @@ def burgers(folder: Path) -> None:
 
 
 def cavity(folder: Path) -> None:
-    compare(tutorial("ex26.c"), "-da_refine 4 -ts_dt 0.0005 -ts_max_steps 1000", cavity_cases(),
-            "-lidvelocity 17 -grashof 420", folder)
+    compare(tutorial("ex26.c"), "-da_refine 4 -ts_dt 0.0002 -ts_max_steps 2500", cavity_cases(),
+            "-lidvelocity 17 -grashof 420", 200, folder)
 
 
 def overhead(folder: Path) -> None:
