@@ -2,7 +2,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 from typing import Callable
 
 from harness import BURGERS, PLUGIN, distance, parareal, read_vectors, record_and_train, side_by_side
@@ -34,7 +34,6 @@ def compare(program: Path, common: str, training_cases: list[str], case: str, tr
     forecast = f"{serial} {plugin} -ts_forecast_model {training.model} -ts_parareal_rtol 1e-4"
     groups = f"{forecast} -ts_type parareal -ts_parareal_groups 2"
     solves = {"serial": (serial, 1), "2 ranks in space": (serial.replace("-pc_type lu", "-pc_type redundant"), 2),
-              "2 ranks in space, block Jacobi": (f"{serial} -pc_type bjacobi -ksp_type gmres", 2),
               "2 time groups, no guesses": (f"{groups} -ts_forecast_newton_guess 0", 2), "2 time groups": (groups, 2),
               "serial with guesses": (forecast.replace(" -ts_parareal_rtol 1e-4", ""), 1)}
     tasks: dict[str, Callable[[], float]] = {
@@ -63,17 +62,16 @@ def message_seconds(groups: int, runs: int, unknowns: int) -> float:
 
 
 def burgers(folder: Path) -> None:
-    runs = grid(10, 3)
-    forecast = compare(BURGERS, "-steps 60000", list(map(mu, runs)), "-mu 1.6603,0.0229", 10000, folder)
+    runs = grid(10, 3)[3:15]
+    forecast = compare(BURGERS, "-steps 180000", list(map(mu, runs)), "-mu 1.6603,0.0229", 10000, folder)
     heading("groups", "K", "true error", "load and fit, ms", "slowest slice, ms", "messages, ms", "modelled speedup")
     for groups in (16, 64, 256, 1024):
-        reports = [parareal(BURGERS, f"{forecast} -ts_parareal_slices {groups} -ts_parareal_norm max "
-                            "-ts_parareal_verify") for _ in range(3)]
-        report = min(reports, key=lambda one: float(one["critical_path_seconds"]))
+        report = parareal(BURGERS, f"{forecast} -ts_parareal_slices {groups} -ts_parareal_norm max "
+                          "-ts_parareal_verify")
         path, messages = report["critical_path_seconds"], message_seconds(groups, len(runs), 500)
         row(groups, report["iterations"], f"{report['true_error']:.0e}", 1e3 * report["setup_seconds"],
             1e3 * (path - report["setup_seconds"]), 1e3 * messages,
-            min(one["serial_cpu_seconds"] for one in reports) / (path + messages))
+            report["serial_cpu_seconds"] / (path + messages))
 
 
 def cavity(folder: Path) -> None:
@@ -82,10 +80,12 @@ def cavity(folder: Path) -> None:
 
 
 def overhead(folder: Path) -> None:
-    heading("problem", "plain, s", "one slice ÷ plain", "recording ÷ plain")
-    cavity_options = "-da_refine 3 -ts_dt 0.005 -ts_max_steps 100 -pc_type lu"
-    for name, program, options, plugin in (("Burgers, 10000 steps", BURGERS, "-steps 10000", ""),
-                                           ("ex26, 100 steps", tutorial("ex26.c"), cavity_options, PLUGIN)):
-        variants = ["", f"{plugin} -ts_type parareal", f"{plugin} -ts_forecast_record {folder}/run"]
-        times = best_times({more: partial(seconds, program, f"{options} {more}") for more in variants}, 15)
-        row(name, times[""], *(times[more] / times[""] for more in variants[1:]))
+    """The differences are below the noise of a shared machine, so it gives the quartiles of many short pairs."""
+    heading("problem", "one slice ÷ plain", "recording ÷ plain")
+    cavity_options = "-da_refine 2 -ts_dt 0.005 -ts_max_steps 200 -pc_type lu"
+    for name, program, options, plugin in (("Burgers, 2000 steps", BURGERS, "-steps 2000", ""),
+                                           ("ex26, 200 steps", tutorial("ex26.c"), cavity_options, PLUGIN)):
+        variants = [f"{plugin} -ts_type parareal", "", f"{plugin} -ts_forecast_record {folder}/run"]
+        rounds = [[seconds(program, f"{options} {more}") for more in variants] for _ in range(30)]
+        quartiles = (quantiles(times[i] / times[1] for times in rounds) for i in (0, 2))
+        row(name, *(f"{middle:.3f} ({low:.2f}–{high:.2f})" for low, middle, high in quartiles))

@@ -98,16 +98,18 @@ bool Judge::iterating_can_win(const Sweep &sweep, PetscReal excess) const {
   const PetscReal rate = excess / last_excess_;
   if (!(rate < 1)) return false;
   PetscReal serial = 0;
-  PetscReal first_correction = 0;
+  PetscReal correction = 0;
   PetscReal per_iteration = 0;
   for (PetscInt n = sweep.first + 1; n < count(sweep.slices); ++n) {
     const SliceRecord &slice = sweep.slices[n];
     serial += slice.fine.steps;
-    first_correction += slice.passing.steps;
+    correction += slice.passing.steps;
     per_iteration = std::max(per_iteration, slice.passing.steps + slice.after.steps);
   }
   const PetscReal iterations = std::ceil(std::log(excess) / -std::log(rate));
-  return first_correction + iterations * per_iteration < serial;
+  // Sweeps overlap only while their first slice alone rules out convergence.
+  const PetscReal corrections = sweep.slices[sweep.first].excess > 1 ? 1 : iterations;
+  return corrections * correction + iterations * per_iteration < serial;
 }
 
 } // namespace pintcast

@@ -1,3 +1,4 @@
+#include "parareal/judge.hpp"
 #include "random.hpp"
 #include "spacetime/slicing.hpp"
 #include "start.hpp"
@@ -72,4 +73,23 @@ TEST_CASE("An error on the last rank reaches all ranks") {
   MPI_Comm comm = PETSC_COMM_WORLD;
   const auto on_last = [&] { require(rank_in(comm) + 1 < size_of(comm), PETSC_ERR_SUP, "from the last"); };
   CHECK_THROWS_WITH(collectively(comm, on_last), "from the last");
+}
+
+TEST_CASE("The safeguard charges every correction unless the sweeps overlap") {
+  const PetscReal first_excess = GENERATE(0.5, 2.0);
+  Judge judge({}, {});
+  for (const PetscInt k : {0, 1}) {
+    Sweep sweep{k, false, false, std::vector<SliceRecord>(21)};
+    for (PetscInt n = k; n < 21; ++n) {
+      SliceRecord &slice = sweep.slices[n];
+      slice.outcome = Outcome::fine;
+      slice.excess = n == k ? first_excess : k == 0 ? 6 : 3;
+      slice.passing.steps = 20;
+      slice.fine.steps = 100;
+      slice.after.steps = 80;
+    }
+    judge.observe(sweep);
+  }
+  // About six more iterations of 100 steps, with corrections of 380, against 1900 serial steps.
+  CHECK(judge.verdict() == (first_excess > 1 ? Verdict::iterate : Verdict::finish_serially));
 }
