@@ -5,7 +5,8 @@ import re
 import subprocess
 
 from case import Case
-from harness import BUILD, BURGERS, MPI_SETTINGS, PLUGIN, ROOT, parareal, runfrom problems import tutorial
+from harness import BUILD, BURGERS, MPI_SETTINGS, PLUGIN, ROOT, parareal, run
+from problems import tutorial
 
 
 class CommandLine(Case):
