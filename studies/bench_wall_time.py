@@ -7,7 +7,7 @@ from typing import Callable
 
 from harness import BURGERS, PLUGIN, distance, parareal, read_vectors, record_and_train, side_by_side
 from measure import best_times, heading, row, seconds
-from problems import cavity_cases, grid, mu, tutorial
+from problems import PAPERS_RUNS, cavity_cases, grid, mu, tutorial
 
 DIRECT = "-ksp_type preonly -pc_type lu -snes_linesearch_type basic"
 SOLVERS = ["", DIRECT, *(f"{DIRECT} -snes_lag_jacobian {lag} -snes_lag_jacobian_persists 1" for lag in (10, 100))]
@@ -89,3 +89,9 @@ def overhead(folder: Path) -> None:
         rounds = [[seconds(program, f"{options} {more}") for more in variants] for _ in range(30)]
         quartiles = (quantiles(times[i] / times[1] for times in rounds) for i in (0, 2))
         row(name, *(f"{middle:.3f} ({low:.2f}–{high:.2f})" for low, middle, high in quartiles))
+
+    model = record_and_train(BURGERS, list(map(mu, PAPERS_RUNS)), folder / "model", "-modes 100").model
+    costs = {kind: min(parareal(BURGERS, f"-rom {kind} -rom_basis {model}" if kind else "")["wall_seconds"]
+                       for _ in range(5)) for kind in ("", "galerkin", "lspg")}
+    print(f"\nWith 100 modes, a Galerkin step of Burgers costs {costs['galerkin'] / costs['']:.1f} full steps, "
+          f"and an LSPG step {costs['lspg'] / costs['']:.1f}.")

@@ -130,7 +130,7 @@ private:
   void add_products(Site &site, bool keep, const Matrix &moves, Matrix &products) {
     const CpuTimer timer(slice_seconds_[site.slice]);
     if (!site.point) site.point.emplace(setting_, site.time, site.step);
-    const Matrix values = site.point->evaluate(moves, true);
+    const Matrix values = site.point->evaluate(moves);
     multiply_into(transposed(values), values, products.data(), 1);
     if (!keep) site.point.reset();
   }

@@ -58,7 +58,7 @@ void ResidualPoint::add_residual(const Term &term, PetscReal factor, PetscScalar
   axpy(rates_.rows(), factor * term.weight, ReadArray(setting_->result).data(), sum);
 }
 
-Matrix ResidualPoint::evaluate(const Matrix &moves, bool with_derivatives) const {
+Matrix ResidualPoint::evaluate(const Matrix &moves) const {
   const PetscInt rows = rates_.rows();
   Matrix mixture(moves.rows() + 1, 1);
   mixture(0) = 1;
@@ -67,7 +67,7 @@ Matrix ResidualPoint::evaluate(const Matrix &moves, bool with_derivatives) const
   // The function is differenced with a change of the state by this much.
   const PetscReal nudge = 1e-7 * (setting_->anchor_norm + sizes_[0]);
 
-  Matrix result(rows, with_derivatives ? mixture.rows() : 1);
+  Matrix result(rows, mixture.rows());
   for (const Term &term : terms_) {
     const Matrix state = multiply(term.states, mixture);
     const auto move_to = [&](PetscInt j, PetscReal distance) {

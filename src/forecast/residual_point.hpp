@@ -26,8 +26,8 @@ public:
   /// The step ends at `time`. Without a step size the point is held to the differential equation itself.
   ResidualPoint(Setting &setting, PetscReal time, std::optional<PetscReal> step);
 
-  /// This rank's rows of the residual in column 0, and if asked for, of its derivatives in the others.
-  Matrix evaluate(const Matrix &moves, bool with_derivatives) const;
+  /// This rank's rows of the residual in column 0, and of its derivatives in the others.
+  Matrix evaluate(const Matrix &moves) const;
 
 private:
   /// One evaluation of the function, with this rank's rows of the state for each combination.

@@ -2,6 +2,7 @@
 
 #include "rom/reduced_model.hpp"
 #include "solver/model_loading.hpp"
+#include "spacetime/output.hpp"
 #include "spacetime/world.hpp"
 #include "support/print.hpp"
 
@@ -79,6 +80,10 @@ bool Driver::step_is_first() {
 }
 
 void Driver::start() {
+  if (parareal && GroupsApart::now()) {
+    phase_ = Phase::started;
+    return notify_once("a solve inside a callback of a parareal solve is serial. Give its TS a prefix");
+  }
   // One serial step shows what the hooks do.
   if (parareal && hooks_ == Hooks::unknown && has_step_hooks(ts_)) {
     hooks_ = Hooks::on_trial;

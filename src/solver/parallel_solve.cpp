@@ -104,7 +104,7 @@ std::unique_ptr<Replay> ParallelSolve::iterate_on(const Slicing &slicing, bool w
     SavedStart saved(ts_, initial);
     Relay relay(comms_);
     Progress progress(comms_.speaks(), "parareal sweep");
-    const auto after_step = [&](PetscInt) {
+    const auto after_step = [&] {
       relay.advance();
       progress.update(share_done(slicing, comms_.group(), ts_->ptime));
     };

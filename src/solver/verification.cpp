@@ -43,7 +43,7 @@ public:
     const Slicing whole({slicing.boundary(0), end}, slicing.adaptive(), 1);
     Work work;
     FineStepper stepper(ts, whole, work,
-                        {nullptr, nullptr, [&](PetscInt) {
+                        {nullptr, nullptr, [&] {
                            if (!slicing.adaptive() && ts->steps >= slicing.boundary(next_ + 1).step)
                              compare();
                          }});

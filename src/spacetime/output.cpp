@@ -138,6 +138,8 @@ GroupsApart::GroupsApart() { ++redirection.apart; }
 
 GroupsApart::~GroupsApart() { --redirection.apart; }
 
+bool GroupsApart::now() { return redirection.apart > 0; }
+
 MutedOutput::MutedOutput() : saved_descriptor_(dup(STDOUT_FILENO)) { discard_standard_output(); }
 
 MutedOutput::~MutedOutput() {

@@ -15,6 +15,8 @@ public:
   GroupsApart(const GroupsApart &) = delete;
   GroupsApart &operator=(const GroupsApart &) = delete;
   ~GroupsApart();
+
+  static bool now();
 };
 
 /// Discards standard output while it lives.

@@ -151,7 +151,7 @@ void FineStepper::advance(PetscInt slice, Vec start, Vec end) {
     while (!at_end(slice)) {
       step(slice, spooled);
       if (guess != nullptr) guess->step_taken(ts_->ptime, ts_->vec_sol);
-      if (helpers_.after_step) helpers_.after_step(slice);
+      if (helpers_.after_step) helpers_.after_step();
     }
   });
   if (every_step) collectively(comm_of(ts_), [&] { spool->check_written(); });

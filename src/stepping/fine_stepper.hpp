@@ -17,8 +17,8 @@ public:
     Spool *spool = nullptr;
     /// Gives the guesses for a slice, or null.
     std::function<NewtonGuess *()> guesses;
-    /// Called after every step of advance(), with the slice.
-    std::function<void(PetscInt)> after_step;
+    /// Called after every step of advance().
+    std::function<void()> after_step;
   };
 
   /// `ts` is where the solve starts, with its first pre-step hook already run.

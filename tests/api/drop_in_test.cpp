@@ -194,6 +194,18 @@ TEST_CASE("Several TS keep their own options under prefixes") {
   CHECK(second.iterations() == 4);
 }
 
+TEST_CASE("A parareal solve inside a callback is serial") {
+  Problem inner("-ts_dt 0.1 -ts_max_steps 2 -ts_type parareal");
+  Problem outer(fixed_steps + exact_parareal);
+  outer.sabotage = [&](PetscReal time, Vec) -> PetscErrorCode {
+    if (time > 0.1) return PETSC_SUCCESS;
+    inner.rewind();
+    return TSSolve(inner.ts, inner.state);
+  };
+  CHECK_THAT(notices_of([&] { outer.solve(); }), Contains("inside a callback"));
+  check_same(outer, Problem(fixed_steps).solve());
+}
+
 TEST_CASE("A later TSSetType chooses the fine integrator") {
   const std::string notices = check_program(fixed_steps, [](Problem &problem) {
     check(TSSetType(problem.ts, TSTHETA));
