@@ -60,7 +60,7 @@ def costs(folder: Path, cells: int = 500, steps: int = 2000, runs: int = 4, slic
     sweep = (f"{size} -ts_type parareal -ts_forecast_model {training.model} -ts_parareal_slices {slices} "
              "-ts_parareal_rtol 1e9")
     return [value for program, options in ((BURGERS, size), (TOOL, train), (BURGERS, sweep))
-            for value in min(seconds_and_megabytes(program, options) for _ in range(3))]
+            for value in min(seconds_and_megabytes(program, options) for _ in range(2))]
 
 
 def scale(folder: Path) -> None:
