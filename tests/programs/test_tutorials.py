@@ -10,7 +10,9 @@ from harness import PLUGIN, TOOL, configured, distance, read_vectors, record_and
 from problems import tutorial, tutorial_folder
 
 COMMON = "-ts_max_steps 16 -ts_max_time 1e9 -ts_adapt_type none -nox"
-PLEX = "-ts_dt 0.01 -dm_plex_simplex 0 -dm_refine 1 -temp_petscspace_degree 1 -sol_type quadratic_trig"
+# The default partitioner crashes in Debian's PETSc with 64-bit indices.
+PLEX = ("-ts_dt 0.01 -dm_plex_simplex 0 -dm_refine 1 -temp_petscspace_degree 1 -sol_type quadratic_trig "
+        "-petscpartitioner_type simple")
 HAS_FORTRAN = re.search(r"_FORTRAN(_BINDINGS)? ", Path(configured("PINTCAST_PETSC_CONFIGURATION")).read_text())
 EX45_RESIZES = "TSSetResize" in (tutorial_folder() / "ex45.c").read_text()
 REACTION = "advection-diffusion-reaction/"
