@@ -1,6 +1,6 @@
 """Measures what docs/performance.md reports. Usage: bench.py [PART...]
 
-Every figure is a ratio within this run. The parts need about 9 GB in TMPDIR and two idle cores.
+Every figure is a ratio within this run. The parts need about 11 GB in TMPDIR and two idle cores.
 """
 import sys
 import tempfile

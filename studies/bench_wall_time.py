@@ -63,7 +63,7 @@ def message_seconds(groups: int, runs: int, unknowns: int) -> float:
 
 def burgers(folder: Path) -> None:
     runs = grid(10, 3)[3:15]
-    forecast = compare(BURGERS, "-steps 180000", list(map(mu, runs)), "-mu 1.6603,0.0229", 10000, folder)
+    forecast = compare(BURGERS, "-steps 220000", list(map(mu, runs)), "-mu 1.6603,0.0229", 10000, folder)
     heading("groups", "K", "true error", "load and fit, ms", "slowest slice, ms", "messages, ms", "modelled speedup")
     for groups in (16, 64, 256, 1024):
         report = parareal(BURGERS, f"{forecast} -ts_parareal_slices {groups} -ts_parareal_norm max "

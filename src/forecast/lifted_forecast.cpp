@@ -32,17 +32,23 @@ void LiftedForecast::lift_through(PetscInt first, PetscInt last) {
   end_ = end;
 }
 
-void LiftedForecast::add(PetscReal factor, PetscReal time, PetscScalar *state) {
-  Stencil stencil = value_stencil(forecast_.model().traces.knots(), time);
+void LiftedForecast::add(const Stencil &stencil, PetscScalar *state) {
   lift_through(stencil.first, stencil.first + stencil.width - 1);
-  for (PetscReal &weight : stencil.weights) weight *= factor;
   multiply_into({states_.column(stencil.first - first_), states_.rows(), stencil.width},
                 {stencil.weights.data(), stencil.width, 1}, state, 1);
 }
 
 void LiftedForecast::add_change(PetscReal from, PetscReal to, PetscReal share, PetscScalar *state) {
-  add(-share, from, state);
-  add(share, to, state);
+  Stencil start = value_stencil(forecast_.model().traces.knots(), from);
+  Stencil end = value_stencil(forecast_.model().traces.knots(), to);
+  for (PetscReal &weight : start.weights) weight *= -share;
+  for (PetscReal &weight : end.weights) weight *= share;
+  // Most steps lie between the same knots, and need one product.
+  if (start.first == end.first && start.width == end.width)
+    for (PetscInt i = 0; i < end.width; ++i) end.weights[i] += start.weights[i];
+  else
+    add(start, state);
+  add(end, state);
 }
 
 } // namespace pintcast

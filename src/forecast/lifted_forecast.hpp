@@ -20,7 +20,7 @@ private:
   static constexpr PetscInt window = 32;
 
   void lift_through(PetscInt first, PetscInt last);
-  void add(PetscReal factor, PetscReal time, PetscScalar *state);
+  void add(const Stencil &stencil, PetscScalar *state);
 
   Forecast forecast_;
   PetscReal until_ = PETSC_MAX_REAL;
