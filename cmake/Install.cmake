@@ -2,6 +2,7 @@ include(CMakePackageConfigHelpers)
 
 install(TARGETS pintcast pintcast_tool EXPORT pintcastTargets
   LIBRARY DESTINATION lib RUNTIME DESTINATION bin INCLUDES DESTINATION include)
+install(TARGETS pintcast_interpose LIBRARY DESTINATION lib)
 install(DIRECTORY include/ DESTINATION include)
 install(DIRECTORY makefiles DESTINATION share/pintcast)
 install(DIRECTORY examples DESTINATION share/pintcast FILES_MATCHING PATTERN "*.c")

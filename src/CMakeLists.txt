@@ -27,3 +27,21 @@ foreach(target pintcast_core pintcast pintcast_tool)
   target_precompile_headers(${target} PRIVATE
     <algorithm> <cmath> <functional> <iomanip> <map> <memory> <optional> <sstream> <vector> <petscts.h> <slepcbv.h>)
 endforeach()
+
+# What `pintcast run` preloads. It enters every process that the program starts, so it links no MPI or sanitizer.
+include(../cmake/MapMpiCalls.cmake)
+pintcast_map_mpi_calls(${CMAKE_CURRENT_BINARY_DIR}/mapped_mpi_calls.cpp)
+file(GLOB interpose_sources CONFIGURE_DEPENDS interpose/*.cpp)
+add_library(pintcast_interpose MODULE ${interpose_sources} ${CMAKE_CURRENT_BINARY_DIR}/mapped_mpi_calls.cpp)
+target_include_directories(pintcast_interpose PRIVATE .)
+target_include_directories(pintcast_interpose SYSTEM PRIVATE ${MPI_C_INCLUDE_DIRS})
+target_compile_definitions(pintcast_interpose PRIVATE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+target_compile_options(pintcast_interpose PRIVATE
+  -fno-sanitize=all -U_FORTIFY_SOURCE -fno-delete-null-pointer-checks -Wno-deprecated-declarations)
+target_link_options(pintcast_interpose PRIVATE -fno-sanitize=all LINKER:--no-undefined
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/interpose/exports.map)
+target_link_libraries(pintcast_interpose PRIVATE ${CMAKE_DL_LIBS})
+set_target_properties(pintcast_interpose PROPERTIES CXX_VISIBILITY_PRESET hidden)
+add_dependencies(pintcast_tool pintcast_interpose)
+find_package(Threads REQUIRED)
+target_link_libraries(pintcast_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS})

@@ -1,5 +1,7 @@
 #include "model/record_file.hpp"
 
+#include "support/launcher.hpp"
+
 #include <array>
 #include <cerrno>
 #include <cstring>
@@ -55,6 +57,7 @@ void swap_words(void *words, std::size_t length) {
 }
 
 RecordReader::RecordReader(std::string path) : path_(std::move(path)) {
+  const RealFiles real;
   struct stat status {};
   if (stat(path_.c_str(), &status) != 0)
     fail(PETSC_ERR_FILE_OPEN, "Cannot open '", path_, "': ", std::strerror(errno),

@@ -1,10 +1,15 @@
 // Starting the library, linked or loaded.
 #include "plugin/api.hpp"
 
+#include "spacetime/shared_names.hpp"
 #include "spacetime/world.hpp"
+#include "support/collective.hpp"
 #include "support/log_event.hpp"
 
+#include <array>
+#include <cstring>
 #include <dlfcn.h>
+#include <execinfo.h>
 
 namespace pintcast {
 namespace {
@@ -26,7 +31,17 @@ void register_package() {
 PetscErrorCode split_and_register(const char *function) {
   return guarded(PETSC_COMM_WORLD, function, [] {
     split_world();
+    share_names_among(PETSC_COMM_WORLD);
     register_package();
+  });
+}
+
+bool called_by_petsc() {
+  std::array<void *, 16> callers{};
+  const int depth = backtrace(callers.data(), callers.size());
+  return std::any_of(callers.begin(), callers.begin() + depth, [](void *caller) {
+    Dl_info library{};
+    return dladdr(caller, &library) != 0 && std::strstr(library.dli_fname, "/libpetsc") != nullptr;
   });
 }
 
@@ -61,6 +76,20 @@ PINTCAST_EXTERN PetscErrorCode PetscDLLibraryRegister_pintcast() {
   if (passed_on || first_copy == nullptr) return split_and_register(__func__);
   const Override<bool> passing(passed_on, true);
   return first_copy();
+}
+
+/// The launcher calls this at the end of MPI_Init().
+PINTCAST_EXTERN void PintcastAfterMPIInit_Private() {
+  // PETSc will load the plugin next, and knows the options better.
+  if (called_by_petsc()) return;
+  try {
+    split_world_before_petsc();
+  } catch (const std::exception &error) {
+    // All ranks have this error.
+    notify(MPI_COMM_WORLD, error.what());
+    MPI_Finalize();
+    std::exit(EXIT_FAILURE);
+  }
 }
 
 PetscErrorCode PintcastInitialize(int *argc, char ***argv, const char file[], const char help[]) {

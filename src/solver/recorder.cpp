@@ -1,5 +1,6 @@
 #include "solver/recorder.hpp"
 
+#include "spacetime/shared_names.hpp"
 #include "stepping/ts_state.hpp"
 #include "support/log_event.hpp"
 
@@ -8,22 +9,33 @@
 namespace pintcast {
 namespace {
 
-std::map<std::string, int> runs_written;
+std::map<std::string, int> next_run_number;
+
+std::string numbered(const std::string &path, int number) {
+  return number == 0 ? path : text(path, ".", number);
+}
 
 } // namespace
 
 Recorder::Recorder(TS ts, std::string path) : ts_(ts), comm_(comm_of(ts)), path_(std::move(path)) {}
 
-void Recorder::start_numbering_anew(const std::string &path) { runs_written.erase(path); }
+void Recorder::start_numbering_anew(const std::string &path) { next_run_number.erase(path); }
 
 void Recorder::begin_run(Vec state) {
   require(!is_second_order(ts_), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_record");
-  const int number = runs_written[path_];
-  const std::string name = number == 0 ? path_ : text(path_, ".", number);
+  const std::string stem = stem_for(comm_, path_);
+  number_ = next_run_number[path_];
+  if (rank_in(comm_) == 0)
+    while (!claim_name(comm_, numbered(stem, number_))) ++number_;
+  check_mpi(MPI_Bcast(&number_, 1, MPI_INT, 0, comm_));
+  const std::string name = numbered(stem, number_);
   collectively(comm_, [&] { refuse_to_replace(name, {FileKind::model}, "run"); });
-  writer_.emplace(name, ts_->dm, state, is_adaptive(ts_));
-  if (number == 1)
+  DM dm = nullptr;
+  check(TSGetDM(ts_, &dm));
+  writer_.emplace(name, dm, state, is_adaptive(ts_));
+  next_run_number[path_] = number_ + 1;
+  if (number_ == 1)
     notify(comm_,
            text("the program solves more than once, so later runs are recorded as '", name, "' and so on"));
 }
@@ -42,13 +54,13 @@ void Recorder::observe(PetscReal time, Vec state) {
 
 void Recorder::end_solve(bool succeeded) {
   if (!std::exchange(solving_, false)) return;
-  // An extended run has been taken back from its name, and must return there.
+  // The steps that extend a sound run are kept even if the solve then fails.
   if (succeeded || extending_) {
     const Logged logged(Event::record);
     writer_->commit();
-    if (!extending_) ++runs_written[path_];
   } else {
     writer_.reset();
+    if (next_run_number[path_] == number_ + 1) --next_run_number[path_];
     notify(comm_, text("the solve did not end well, so '", path_, "' is not written"));
   }
 }

@@ -5,7 +5,8 @@
 namespace pintcast {
 
 /// Writes the solves of one TS to run files. A solve that goes on from the last one extends its run; any
-/// other gets a numbered file, so that no run of this program is lost. Collective over one group.
+/// other gets a numbered file, so that no run of this program is lost, whichever ranks solve it. Collective
+/// over the ranks of the TS.
 class Recorder {
 public:
   Recorder(TS ts, std::string path);
@@ -24,6 +25,8 @@ private:
   MPI_Comm comm_;
   std::string path_;
   std::optional<RunWriter> writer_;
+  /// Of the present run among those to the path.
+  int number_ = 0;
   bool solving_ = false;
   bool extending_ = false;
 };

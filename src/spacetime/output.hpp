@@ -3,10 +3,16 @@
 
 #include "support/compat.hpp"
 
+#include <string>
+
 namespace pintcast {
 
-/// From now on, later groups discard their standard output and what they write through PETSc's viewers.
-void leave_output_to_first_group(MPI_Comm time);
+/// For a later group: its standard output goes to the file `keep`, or nowhere if that is empty. Should the
+/// group fail alone, the end of that file is shown.
+void hide_standard_output(int group, const std::string &keep);
+
+/// For a later group, until PETSc ends.
+void open_no_windows();
 
 /// While it lives, groups do different work, and do not wait for each other to open a file.
 class GroupsApart {

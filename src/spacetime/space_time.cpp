@@ -31,6 +31,13 @@ std::optional<Error> SpaceTime::attempt_in_group(const std::function<void()> &bo
   return error;
 }
 
+void SpaceTime::meet_other_groups_or_abort(const std::string &cause) const {
+  if (Lookout *lookout = lookout_for(time_))
+    lookout->skip_together(time_, cause);
+  else
+    meet_or_abort(time_alarm_, cause);
+}
+
 void SpaceTime::notify(const std::string &message) const {
   if (group_ == 0) pintcast::notify(space_, message);
 }

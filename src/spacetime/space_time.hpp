@@ -1,11 +1,13 @@
 #pragma once
 
-#include "support/collective.hpp"
+#include "support/lookout.hpp"
 
 namespace pintcast {
 
 /// The communicators of one solver. `space` joins the ranks of a time group, and `time` the ranks that
 /// hold the same rows in all groups. Functions are collective over all groups unless they are const getters.
+/// Once the program's code has run, wait on `time` only through reduce(), broadcast() and share_error(): they
+/// notice a group that has left.
 class SpaceTime {
 public:
   SpaceTime(MPI_Comm space, MPI_Comm time);
@@ -32,13 +34,14 @@ public:
   void together(const std::function<void()> &body) const { throw_if_any(attempt_in_group(body)); }
   /// See meet_or_abort().
   void meet_group_or_abort(const std::string &cause) const { meet_or_abort(space_alarm_, cause); }
-  void meet_other_groups_or_abort(const std::string &cause) const { meet_or_abort(time_alarm_, cause); }
+  /// For groups that skip calls on time(). Aborts the job unless all of them do.
+  void meet_other_groups_or_abort(const std::string &cause) const;
 
   void notify(const std::string &message) const;
 
 private:
   OwnedComm space_;
-  OwnedComm time_;
+  WatchedComm time_;
   OwnedComm space_alarm_;
   OwnedComm time_alarm_;
   int group_;

@@ -1,18 +1,24 @@
 #include "spacetime/world.hpp"
 
+#include "spacetime/group_count.hpp"
 #include "spacetime/output.hpp"
-#include "support/collective.hpp"
-
-#include <algorithm>
-#include <cctype>
+#include "spacetime/scratch_folder.hpp"
+#include "spacetime/standard_input.hpp"
+#include "spacetime/viewer_files.hpp"
+#include "support/launcher.hpp"
+#include "support/lookout.hpp"
 
 namespace pintcast {
 namespace {
 
+/// The communicators are in use until MPI ends.
 struct Split {
   MPI_Comm whole = MPI_COMM_NULL;
+  MPI_Comm space = MPI_COMM_NULL;
   MPI_Comm time = MPI_COMM_SELF;
   MPI_Comm alarm = MPI_COMM_SELF;
+  bool settled = false;
+  bool petsc_prepared = false;
   int in_step = 0;
   bool used = false;
   bool parted = false;
@@ -20,87 +26,115 @@ struct Split {
 
 Split split;
 
-bool names_groups(std::string option) {
-  const std::string ending = "ts_parareal_groups";
-  std::transform(option.begin(), option.end(), option.begin(),
-                 [](unsigned char c) { return std::tolower(c); });
-  return option.size() >= ending.size() && option.substr(option.size() - ending.size()) == ending;
-}
+enum class Errand { work, end_petsc, end_mpi };
 
-PetscInt groups_asked_for() {
-  PetscInt unused = 0;
-  char **names = nullptr;
-  std::vector<std::string> options{"-ts_parareal_groups"};
-  check(PetscOptionsLeftGet(nullptr, &unused, &names, nullptr));
-  for (PetscInt i = 0; i < unused; ++i)
-    if (names_groups(names[i])) options.push_back(std::string("-") + names[i]);
-  check(PetscOptionsLeftRestore(nullptr, &unused, &names, nullptr));
-
-  std::optional<PetscInt> groups;
-  for (const std::string &option : options) {
-    PetscInt value = 0;
-    PetscBool set = PETSC_FALSE;
-    PetscBool present = PETSC_FALSE;
-    check(PetscOptionsHasName(nullptr, nullptr, option.c_str(), &present));
-    const auto unreadable =
-        attempt([&] { check(PetscOptionsGetInt(nullptr, nullptr, option.c_str(), &value, &set)); });
-    if (present == PETSC_FALSE) continue;
-    require(!unreadable && set == PETSC_TRUE && value >= 1, PETSC_ERR_ARG_OUTOFRANGE, option,
-            " needs a whole number, 1 or more");
-    require(groups.value_or(value) == value, PETSC_ERR_ARG_INCOMP, "Options ask for ", groups.value_or(0),
-            " and for ", value, " time groups, but a program has one split. Give the same number");
-    groups = value;
-  }
-  return groups.value_or(1);
-}
-
-/// Returns whether every group came for the same reason.
-bool roll_call(bool ending) {
-  if (!split.parted) {
-    const PetscReal ended = reduced(split.time, MPI_SUM, ending ? 1 : 0);
-    split.parted = ended > 0 && ended < world_groups();
-  }
+/// Returns whether every group came for the same reason. Once they have not, they never meet again.
+bool roll_call(Errand errand) {
+  if (split.parted) return false;
+  int errands = 1 << static_cast<int>(errand);
+  const int own = errands;
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Iallreduce(MPI_IN_PLACE, &errands, 1, MPI_INT, MPI_BOR, split.time, &request));
+  Lookout::get()->await_roll_call(request, errand != Errand::work);
+  split.parted = errands != own;
   return !split.parted;
 }
 
-PetscErrorCode end_of_program() {
-  return guarded(PETSC_COMM_SELF, "PetscFinalize", [] {
-    if (split.in_step > 0) meet_or_abort(split.alarm, "one time group ended the program inside TSSolve()");
-    if (!split.used)
-      notify(split.whole,
-             text("warning: ", world_groups(),
-                  " time groups were asked for, but no parareal solve ran, so each group repeated "
-                  "the same work. Add -ts_type parareal, or remove -ts_parareal_groups"));
-    roll_call(true);
-    split.parted = true;
-  });
+void take_leave(Errand errand) {
+  // The others wait where the lookout does not see them: in a sweep, or on the program's own communicator.
+  if (!split.parted && (GroupsApart::now() || (split.in_step > 0 && !Lookout::get()->watches_any())))
+    meet_or_abort(split.alarm, "one time group ended the program inside TSSolve()");
+  Lookout::get()->leave_all();
+  roll_call(errand);
+}
+
+PetscErrorCode end_of_petsc() {
+  split.petsc_prepared = false;
+  return guarded(PETSC_COMM_SELF, "PetscFinalize", [] { take_leave(Errand::end_petsc); });
+}
+
+void end_of_mpi() {
+  take_leave(Errand::end_mpi);
+  if (!split.used && !split.parted)
+    notify(split.whole,
+           text("warning: there were ", world_groups(),
+                " time groups, but no parareal solve ran, so each group repeated the same work. ",
+                launched()
+                    ? "Call TSSetFromOptions() and leave -ts_parareal on, or give -ts_parareal_groups 1"
+                    : "Add -ts_parareal, or remove -ts_parareal_groups"));
+  Lookout::stop();
+}
+
+void separate_launched_groups() {
+  const std::string scratch = make_scratch_folder(split.whole);
+  if (rank_in(split.space) == 0) share_standard_input(scratch, world_group());
+  if (world_group() > 0) hide_standard_output(world_group(), text(scratch, "/output-", rank_in(split.whole)));
+  interposer()->separate_files(scratch.c_str(), world_group());
+  check_mpi(MPI_Comm_set_name(split.space, "MPI_COMM_WORLD"));
+  interposer()->map_world(MPI_COMM_WORLD, split.space);
+}
+
+void make_groups(MPI_Comm all, std::optional<PetscInt> asked) {
+  const int ranks = size_of(all);
+  const PetscInt groups = asked.value_or(launched() ? ranks : 1);
+  require(ranks % groups == 0, PETSC_ERR_ARG_INCOMP, "-ts_parareal_groups ", groups, " does not divide the ",
+          ranks, ranks == 1 ? " rank" : " ranks", ". Start a multiple of ", groups, " with mpiexec -n");
+  split.settled = groups > 1 || launched();
+  if (groups == 1) return;
+  const int rank = rank_in(all);
+  const int group_size = ranks / static_cast<int>(groups);
+  check_mpi(MPI_Comm_dup(all, &split.whole));
+  check_mpi(MPI_Comm_split(all, rank / group_size, rank, &split.space));
+  check_mpi(MPI_Comm_split(all, rank % group_size, rank, &split.time));
+  check_mpi(MPI_Comm_dup(split.time, &split.alarm));
+  if (launched())
+    separate_launched_groups();
+  else if (world_group() > 0)
+    hide_standard_output(world_group(), "");
+  Lookout::start(split.time);
+  at_mpi_end(end_of_mpi);
+}
+
+void prepare_petsc() {
+  split.petsc_prepared = true;
+  check(PetscRegisterFinalize(end_of_petsc));
+  if (world_group() > 0) open_no_windows();
+  if (launched()) return;
+  PETSC_COMM_WORLD = split.space;
+#if defined(PETSC_HAVE_FORTRAN) || defined(PETSC_USE_FORTRAN_BINDINGS)
+  // Fortran programs hold their own copy of PETSC_COMM_WORLD.
+  check(PetscInitializeFortran());
+#endif
+  leave_viewer_files_to_first_group(world_group());
 }
 
 } // namespace
 
 void split_world() {
-  if (split.whole != MPI_COMM_NULL) return;
-  const PetscInt groups = groups_asked_for();
-  if (groups == 1) return;
-  const int ranks = size_of(PETSC_COMM_WORLD);
-  require(ranks % groups == 0, PETSC_ERR_ARG_INCOMP, "-ts_parareal_groups ", groups, " does not divide the ",
-          ranks, ranks == 1 ? " rank" : " ranks", ". Start a multiple of ", groups, " with mpiexec -n");
-  const int rank = rank_in(PETSC_COMM_WORLD);
-  const int group_size = ranks / static_cast<int>(groups);
-  MPI_Comm space = MPI_COMM_NULL;
-  split.whole = PETSC_COMM_WORLD;
-  // These communicators are in use until MPI ends.
-  check_mpi(MPI_Comm_split(split.whole, rank / group_size, rank, &space));
-  check_mpi(MPI_Comm_split(split.whole, rank % group_size, rank, &split.time));
-  check_mpi(MPI_Comm_dup(split.time, &split.alarm));
-  PETSC_COMM_WORLD = space;
-#if defined(PETSC_HAVE_FORTRAN) || defined(PETSC_USE_FORTRAN_BINDINGS)
-  // Fortran programs hold their own copy of PETSC_COMM_WORLD.
-  check(PetscInitializeFortran());
-#endif
-  check(PetscRegisterFinalize(end_of_program));
-  leave_output_to_first_group(split.time);
+  if (split.petsc_prepared) return;
+  const std::optional<PetscInt> asked = groups_in_options();
+  if (!split.settled) make_groups(PETSC_COMM_WORLD, asked);
+  require(asked.value_or(world_groups()) == world_groups(), PETSC_ERR_ARG_INCOMP,
+          "-ts_parareal_groups asks for ", asked.value_or(0), ", but the ranks were split into ",
+          world_groups(), " before PETSc read it. Give the option on the command line or in PETSC_OPTIONS");
+  if (split.whole != MPI_COMM_NULL) prepare_petsc();
 }
+
+void split_world_before_petsc() {
+  // As in PETSc, the first rank's environment and files count.
+  std::optional<Error> error;
+  PetscReal groups = 0;
+  try {
+    if (rank_in(MPI_COMM_WORLD) == 0) groups = static_cast<PetscReal>(groups_before_petsc().value_or(0));
+  } catch (const Error &own) {
+    error = own;
+  }
+  if (const auto shared = share_error(MPI_COMM_WORLD, error)) throw Error(*shared);
+  broadcast(MPI_COMM_WORLD, 0, &groups, 1);
+  make_groups(MPI_COMM_WORLD, groups > 0 ? std::optional(static_cast<PetscInt>(groups)) : std::nullopt);
+}
+
+bool launched() { return interposer() != nullptr; }
 
 int world_groups() { return size_of(split.time); }
 
@@ -111,7 +145,7 @@ MPI_Comm whole_world() { return split.whole == MPI_COMM_NULL ? PETSC_COMM_WORLD 
 MPI_Comm world_time_comm() { return split.time; }
 
 void meet_world_groups() {
-  if (roll_call(false)) return;
+  if (split.whole == MPI_COMM_NULL || roll_call(Errand::work)) return;
   notify(PETSC_COMM_WORLD, "another time group has ended the program");
   fail(PETSC_ERR_ARG_WRONGSTATE,
        "Another time group has ended the program before this solve. Every group must "
@@ -125,9 +159,11 @@ GroupsInStep::GroupsInStep() { ++split.in_step; }
 GroupsInStep::~GroupsInStep() { --split.in_step; }
 
 void require_within_group(MPI_Comm of_object, const char *what) {
-  require(split.whole == MPI_COMM_NULL || size_of(of_object) <= size_of(PETSC_COMM_WORLD),
-          PETSC_ERR_ARG_WRONG, "The program builds its ", what,
-          " on MPI_COMM_WORLD, which spans all time groups. Build it on PETSC_COMM_WORLD");
+  require(
+      split.whole == MPI_COMM_NULL || size_of(of_object) <= size_of(split.space), PETSC_ERR_ARG_WRONG,
+      "The program builds its ", what,
+      " on MPI_COMM_WORLD, which spans all time groups. Build it on PETSC_COMM_WORLD, or start the program "
+      "with pintcast run");
 }
 
 MPI_Comm error_comm(MPI_Comm of_object) {

@@ -1,13 +1,18 @@
-// The split of PETSC_COMM_WORLD into time groups, made once while PETSc starts.
+// The split of PETSC_COMM_WORLD into time groups, made once while PETSc or MPI starts.
 #pragma once
 
 #include "support/compat.hpp"
 
 namespace pintcast {
 
-/// Collective over PETSC_COMM_WORLD, which becomes this rank's group. Reads -ts_parareal_groups under any
-/// prefix, and does nothing for one group.
+/// Collective over PETSC_COMM_WORLD, which becomes this rank's group, each time that PETSc starts. Reads
+/// -ts_parareal_groups under any prefix. Without it there is one group, or under the launcher one per rank.
 void split_world();
+/// Under the launcher, for a program that starts MPI itself and may use MPI_COMM_WORLD before PETSc starts.
+void split_world_before_petsc();
+
+/// Whether `pintcast run` started the program.
+bool launched();
 
 int world_groups();
 int world_group();

@@ -1,9 +1,13 @@
 #include "support/collective.hpp"
 
+#include "support/launcher.hpp"
+#include "support/lookout.hpp"
+
 #include <array>
 #include <chrono>
 #include <cstdio>
 #include <limits>
+#include <memory>
 #include <thread>
 
 namespace pintcast {
@@ -27,8 +31,24 @@ int message_length(std::size_t count) {
 }
 
 void reduce(MPI_Comm comm, MPI_Op operation, PetscReal *values, std::size_t count) {
-  if (count > 0 && size_of(comm) > 1)
-    check_mpi(MPI_Allreduce(MPI_IN_PLACE, values, message_length(count), MPIU_REAL, operation, comm));
+  if (count == 0 || size_of(comm) == 1) return;
+  const int length = message_length(count);
+  Lookout *lookout = lookout_for(comm);
+  if (lookout == nullptr)
+    return check_mpi(MPI_Allreduce(MPI_IN_PLACE, values, length, MPIU_REAL, operation, comm));
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Iallreduce(MPI_IN_PLACE, values, length, MPIU_REAL, operation, comm, &request));
+  lookout->await(comm, request);
+}
+
+void broadcast(MPI_Comm comm, int root, PetscReal *values, std::size_t count) {
+  if (size_of(comm) == 1) return;
+  const int length = message_length(count);
+  Lookout *lookout = lookout_for(comm);
+  if (lookout == nullptr) return check_mpi(MPI_Bcast(values, length, MPIU_REAL, root, comm));
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Ibcast(values, length, MPIU_REAL, root, comm, &request));
+  lookout->await(comm, request);
 }
 
 PetscReal reduced(MPI_Comm comm, MPI_Op operation, PetscReal value) {
@@ -62,10 +82,33 @@ void meet_or_abort(MPI_Comm alarm, const std::string &cause) {
     check_mpi(MPI_Test(&request, &met, MPI_STATUS_IGNORE));
     if (met != 0) return;
   }
+  abort_job(cause);
+}
+
+void abort_job(const std::string &cause) {
   notify(MPI_COMM_SELF, text("aborting, because only some ranks met this error and the others would wait "
                              "for ever: ",
                              cause));
+  if (interposer() != nullptr) interposer()->before_abort(nullptr);
   MPI_Abort(MPI_COMM_WORLD, PETSC_ERR_LIB);
+  std::_Exit(PETSC_ERR_LIB);
+}
+
+void at_mpi_end(std::function<void()> action) {
+  // MPI deletes the attributes of MPI_COMM_SELF before all else.
+  const auto run = [](MPI_Comm, int, void *attribute, void *) {
+    const std::unique_ptr<std::function<void()>> owned(static_cast<std::function<void()> *>(attribute));
+    try {
+      (*owned)();
+    } catch (const std::exception &error) {
+      abort_job(error.what());
+    }
+    return MPI_SUCCESS;
+  };
+  int key = MPI_KEYVAL_INVALID;
+  check_mpi(MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, run, &key, nullptr));
+  check_mpi(MPI_Comm_set_attr(MPI_COMM_SELF, key, new std::function<void()>(std::move(action))));
+  check_mpi(MPI_Comm_free_keyval(&key));
 }
 
 void wait_asleep(MPI_Request &request) {

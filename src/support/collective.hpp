@@ -14,6 +14,7 @@ int message_length(std::size_t count);
 /// Replaces `values` by their reduction over `comm`.
 void reduce(MPI_Comm comm, MPI_Op operation, PetscReal *values, std::size_t count);
 PetscReal reduced(MPI_Comm comm, MPI_Op operation, PetscReal value);
+void broadcast(MPI_Comm comm, int root, PetscReal *values, std::size_t count);
 
 /// Returns on every rank the error of the lowest rank that has one.
 std::optional<Error> share_error(MPI_Comm comm, const std::optional<Error> &own);
@@ -24,6 +25,12 @@ void collectively(MPI_Comm comm, const std::function<void()> &body);
 /// For ranks that leave a collective task early. Returns once all ranks of `alarm` have called it, and
 /// otherwise aborts the job, since the others would wait for ever. Nothing else may use `alarm`.
 void meet_or_abort(MPI_Comm alarm, const std::string &cause);
+
+/// For when other ranks would wait for ever.
+[[noreturn]] void abort_job(const std::string &cause);
+
+/// Runs `action` when MPI_Finalize() begins, while messages still work.
+void at_mpi_end(std::function<void()> action);
 
 /// Waits without keeping a core busy.
 void wait_asleep(MPI_Request &request);

@@ -19,17 +19,20 @@ public:
 
   void write(const void *bytes, std::size_t length);
   void commit();
-  /// Takes a committed file back, cut to `length` bytes, to write more.
+  /// Goes on after the first `length` bytes of the committed file, which stays whole until the next commit.
   void resume(std::int64_t length);
 
 private:
   void open(PetscFileMode mode);
+  void name_temporary();
   [[noreturn]] void refuse(const std::string &cause) const;
 
   std::string path_;
   std::string target_;
   std::string temporary_;
   Handle<PetscViewer> viewer_;
+  /// How much the version in the making shares with the committed one, and later the other way round.
+  std::int64_t shared_bytes_ = 0;
 };
 
 } // namespace pintcast

@@ -3,6 +3,7 @@
 #include "model/training.hpp"
 #include "support/print.hpp"
 #include "tool/commands.hpp"
+#include "tool/launch.hpp"
 
 #include <pintcast_version.h>
 
@@ -11,6 +12,9 @@ namespace {
 
 constexpr const char *usage = R"(Usage: pintcast COMMAND ...    (also under mpiexec)
 
+  run PROGRAM [ARGUMENT...]
+      Start a PETSc program parallel in time: one time group per rank, unless
+      -ts_parareal_groups says otherwise.
   train -o MODEL [-modes Q | -energy E] [-dt STEP [-t0 TIME]] RUN...
       Train a model on runs from -ts_forecast_record, or, given their step size,
       on files from -ts_monitor_solution binary:FILE.
@@ -50,6 +54,8 @@ void run(PetscViewer out, const std::string &command, const std::vector<std::str
   if (command == "-version" || command == "--version")
     return print_line(out, "pintcast ", PINTCAST_VERSION_MAJOR, ".", PINTCAST_VERSION_MINOR, ".",
                       PINTCAST_VERSION_PATCH);
+  require(command != "run", PETSC_ERR_USER_INPUT,
+          "Name the program first, and its options after it: pintcast run PROGRAM [ARGUMENT...]");
   if (command == "train") return run_train(out, {words, {"-o", "-modes", "-energy", "-dt", "-t0"}});
   if (command == "info") return run_info(out, {words, {}});
 
@@ -88,6 +94,8 @@ int run_and_report(const std::vector<std::string> &words) {
 } // namespace pintcast
 
 int main(int argc, char **argv) {
+  // MPI can start only once, and that is for the program to do.
+  if (argc > 2 && std::string(argv[1]) == "run" && argv[2][0] != '-') return pintcast::launch(argv + 2);
   // PETSc does not see the command line. PETSC_OPTIONS may be set for solves, and must not split these ranks.
   std::array<std::string, 3> own{argv[0], "-ts_parareal_groups", "1"};
   std::array<char *, 4> pointers{own[0].data(), own[1].data(), own[2].data(), nullptr};

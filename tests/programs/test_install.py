@@ -58,7 +58,7 @@ class Install(Case):
         self.assertRegex(self.shell(f"objdump -p {library}", self.folder), r"SONAME +libpintcast\.so\.0")
         exported = set(self.shell(f"nm -D --defined-only -j {library}", self.folder).split())
         declared = re.findall(r"EXTERN PetscErrorCode\s+(\w+)", (self.prefix / "include/pintcast.h").read_text())
-        self.assertEqual(exported, {*declared, "PetscDLLibraryRegister_pintcast"})
+        self.assertEqual(exported, {*declared, "PetscDLLibraryRegister_pintcast", "PintcastAfterMPIInit_Private"})
 
     @unittest.skipUnless(shutil.which("dpkg-deb"), "this is not Debian")
     def test_packages(self):
