@@ -28,8 +28,7 @@ void Replay::fetch_frame() {
   const int owner = slicing_.owner(slice_);
   if (owner == comms_.group()) spool_->get(slice_, frame_);
   ++frame_;
-  if (comms_.groups() > 1)
-    check_mpi(MPI_Bcast(frame.data(), message_length(frame.size()), MPIU_REAL, owner, comms_.time()));
+  broadcast(comms_.time(), owner, frame.data(), frame.size());
 }
 
 void Replay::step() {
