@@ -53,6 +53,17 @@ public:
     return 0;
   }
 
+  void publish(const Place &file) const override {
+    const LayerLock lock(layer_);
+    if (original_.shows_real(original_.find(file.path, false))) return;
+    const std::string slot = original_.slot(file);
+    const std::string draft = layer_ + ".draft";
+    if (link(file.path.c_str(), draft.c_str()) == 0)
+      std::filesystem::rename(draft, slot);
+    else
+      place_copy(file.path, true, slot, parent_of(layer_));
+  }
+
 private:
   bool would_remove(const Place &place, Intent intent) const {
     return place.is_folder() ? intent == Intent::remove_folder && view().list(place).empty()

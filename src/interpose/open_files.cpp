@@ -3,6 +3,7 @@
 #include "interpose/disk.hpp"
 
 #include <atomic>
+#include <filesystem>
 #include <map>
 #include <mutex>
 #include <unistd.h>
@@ -113,6 +114,29 @@ int open_file(Name name, int flags, bool writes_are_seen, const std::function<in
         later ? call(place.location.c_str(), flags & ~(O_ACCMODE | O_CREAT)) : call(name.path, flags);
     if (descriptor >= 0) watch_descriptor(role, descriptor, place, flags);
     if (descriptor >= 0 || place_of(role, name).location == place.location) return descriptor;
+  }
+}
+
+void adopt_open_files() {
+  std::vector<int> descriptors;
+  std::error_code unknown;
+  for (const auto &entry : std::filesystem::directory_iterator("/proc/self/fd", unknown))
+    descriptors.push_back(std::stoi(entry.path().filename()));
+  const bool later = in_later_group();
+  for (const int descriptor : descriptors) {
+    struct stat status {};
+    if (descriptor <= STDERR_FILENO || fstat(descriptor, &status) != 0 || !S_ISREG(status.st_mode) ||
+        status.st_nlink == 0)
+      continue;
+    const std::string path = path_of_descriptor(*current_role(), descriptor);
+    open_file({AT_FDCWD, path.c_str(), true}, fcntl(descriptor, F_GETFL), true,
+              [&](const char *at, int flags) {
+                const OwnCalls own;
+                return !later || (at == path && flags == fcntl(descriptor, F_GETFL)) ||
+                               reopen(descriptor, at, flags)
+                           ? descriptor
+                           : -1;
+              });
   }
 }
 

@@ -9,6 +9,9 @@ namespace pintcast {
 /// that before_write() precedes any change, so a large file need not be copied until then.
 int open_file(Name name, int flags, bool writes_are_seen, const std::function<int(const char *, int)> &call);
 
+/// Treats the files that the program opened before the split as if it opened them now.
+void adopt_open_files();
+
 /// Returns false, with errno set, if the write must not happen.
 bool before_write(int descriptor);
 /// Does for the descriptors of `file` what a write would.

@@ -56,7 +56,6 @@ ROUTE(ssize_t, getxattr, (const char *path, const char *key, void *out, size_t s
 ROUTE(ssize_t, lgetxattr, (const char *path, const char *key, void *out, size_t size), (at, key, out, size), AT_FDCWD, false, Intent::look)
 ROUTE(ssize_t, listxattr, (const char *path, char *out, size_t size), (at, out, size), AT_FDCWD, true, Intent::look)
 ROUTE(ssize_t, llistxattr, (const char *path, char *out, size_t size), (at, out, size), AT_FDCWD, false, Intent::look)
-ROUTE(int, execve, (const char *path, char *const *words, char *const *variables), (at, words, variables), AT_FDCWD, true, Intent::look)
 ROUTE(int, execv, (const char *path, char *const *words), (at, words), AT_FDCWD, true, Intent::look)
 
 ROUTE(int, chmod, (const char *path, mode_t mode), (at, mode), AT_FDCWD, true, Intent::annotate)
@@ -79,6 +78,13 @@ ROUTE(int, unlink, (const char *path), (at), AT_FDCWD, false, Intent::remove_fil
 ROUTE(int, rmdir, (const char *path), (at), AT_FDCWD, false, Intent::remove_folder)
 ROUTE(int, unlinkat, (int in, const char *path, int flags), (in, at, flags), in, false, (flags & AT_REMOVEDIR) != 0 ? Intent::remove_folder : Intent::remove_file)
 // clang-format on
+
+PINTCAST_INTERPOSED int execve(const char *path, char *const *words, char *const *variables) {
+  if (current_role() == nullptr) return PINTCAST_NEXT(execve)(path, words, variables);
+  return routed({AT_FDCWD, path, true}, Intent::look, [&](const char *at) {
+    return PINTCAST_NEXT(execve)(at, words, with_role(variables).data());
+  });
+}
 
 PINTCAST_INTERPOSED int remove(const char *path) {
   if (current_role() == nullptr) return PINTCAST_NEXT(remove)(path);

@@ -28,6 +28,8 @@ public:
   virtual Route prepare(const Place &place, Intent intent) const = 0;
   /// Returns the errno of a rename that must not be tried, or else puts where it must go in the locations.
   virtual int prepare_move(Place &from, Place &to) const = 0;
+  /// Lets later groups see one of pintcast's own files, which they do not write for themselves.
+  virtual void publish(const Place &) const {}
 
 private:
   View view_;

@@ -2,10 +2,12 @@
 
 #include "interpose/open_files.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
+#include <unistd.h>
 #include <utility>
 
 namespace pintcast {
@@ -53,6 +55,22 @@ std::string absolute_path(const Role &role, Name name) {
 void separate_files(const char *scratch, int group) {
   setenv(files_variable, (std::to_string(group) + scratch).c_str(), 1);
   take_role(scratch, group);
+  adopt_open_files();
+}
+
+std::vector<char *> with_role(char *const *variables) {
+  std::vector<char *> all;
+  for (; variables != nullptr && *variables != nullptr; ++variables) all.push_back(*variables);
+  for (const std::string name : {files_variable, "LD_PRELOAD"}) {
+    const auto is_named = [&](const char *entry) {
+      return std::string_view(entry).rfind(name + "=", 0) == 0;
+    };
+    if (std::any_of(all.begin(), all.end(), is_named)) continue;
+    for (char **own = environ; *own != nullptr; ++own)
+      if (is_named(*own)) all.push_back(*own);
+  }
+  all.push_back(nullptr);
+  return all;
 }
 
 bool use_real_files(bool real) { return std::exchange(using_real_files, real); }
@@ -128,8 +146,14 @@ Route route(Name name, Intent intent) {
 
 int move_file(Name from, Name to, bool may_replace,
               const std::function<int(const char *, const char *)> &call) {
-  if (!files_are_routed() || !needs_route(from, Intent::create) || !needs_route(to, Intent::create))
-    return call(from.path, to.path);
+  if (current_role() != nullptr && using_real_files) {
+    const int result = call(from.path, to.path);
+    const Role &role = *current_role();
+    if (const Place file = place_of(role, to); result == 0 && file.is_file())
+      error_of_upkeep(file.path, [&] { role.publish(file); });
+    return result;
+  }
+  if (!needs_route(from, Intent::create) || !needs_route(to, Intent::create)) return call(from.path, to.path);
   const Role &role = *current_role();
   if (is_later_group) before_change_of(place_of(role, from));
   Place source = place_of(role, from);

@@ -12,6 +12,8 @@ namespace pintcast {
 
 void separate_files(const char *scratch, int group);
 bool use_real_files(bool real);
+/// The environment of a command, with what lets it act for this group.
+std::vector<char *> with_role(char *const *variables);
 
 /// Null outside time groups, and for the calls that this library makes itself.
 const Role *current_role();
