@@ -76,7 +76,7 @@ private:
   }
 
   /// For a name that is about to appear or to go. The file itself stays as it is, so a link keeps it.
-  void keep(const Place &old) const {
+  void keep(const Place &old) const { // NOLINT(misc-no-recursion): folders nest.
     if (!original_.shows_real(old)) return;
     const std::string slot = original_.slot(old);
     if (old.is_folder()) {

@@ -66,7 +66,7 @@ private:
     return 0;
   }
 
-  void refer_to_all(const Place &place) const {
+  void refer_to_all(const Place &place) const { // NOLINT(misc-no-recursion): folders nest.
     if (!place.is_folder()) return view().refer_to(place);
     std::filesystem::create_directory(view().slot(place));
     for (const Place &entry : view().list(place)) refer_to_all(entry);

@@ -8,9 +8,11 @@
 
 #define PINTCAST_NEXT_MPI(name) PINTCAST_HIDDEN(name, pintcast::mpi_symbol)
 
+// NOLINTBEGIN(bugprone-macro-parentheses): these are whole lists of arguments.
 #define PINTCAST_MAP(name, parameters, arguments)                                                            \
   PINTCAST_INTERPOSED int name parameters { return PINTCAST_NEXT_MPI(name) arguments; }                      \
   PINTCAST_INTERPOSED int P##name parameters { return PINTCAST_NEXT_MPI(P##name) arguments; }
+// NOLINTEND(bugprone-macro-parentheses)
 
 namespace pintcast {
 

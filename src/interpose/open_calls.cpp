@@ -16,6 +16,9 @@
 
 using namespace pintcast;
 
+// OwnCalls ends the recursion, and the macros take whole lists of arguments.
+// NOLINTBEGIN(misc-no-recursion, bugprone-macro-parentheses)
+
 namespace {
 
 int open_at(int folder, const char *path, int flags, mode_t mode) {
@@ -126,3 +129,4 @@ PINTCAST_INTERPOSED char *mkdtemp(char *pattern) {
 }
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
+// NOLINTEND(misc-no-recursion, bugprone-macro-parentheses)

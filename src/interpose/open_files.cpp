@@ -8,6 +8,7 @@
 #include <mutex>
 #include <unistd.h>
 
+// NOLINTBEGIN(misc-no-recursion): OwnCalls keeps this library from routing its own calls.
 namespace pintcast {
 namespace {
 
@@ -183,3 +184,4 @@ void release_files() {
 }
 
 } // namespace pintcast
+// NOLINTEND(misc-no-recursion)

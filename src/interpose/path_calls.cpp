@@ -16,6 +16,9 @@
 
 using namespace pintcast;
 
+// OwnCalls ends the recursion, and the macros take whole lists of arguments.
+// NOLINTBEGIN(misc-no-recursion, bugprone-macro-parentheses)
+
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the system's names are reserved.
 
 /// Defines a function that passes the location of its parameter `path` on.
@@ -167,3 +170,4 @@ PINTCAST_INTERPOSED char *__realpath_chk(const char *path, char *out, size_t) { 
 // NOLINTEND(bugprone-reserved-identifier)
 
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
+// NOLINTEND(misc-no-recursion, bugprone-macro-parentheses)

@@ -10,6 +10,7 @@
 #include <unistd.h>
 #include <utility>
 
+// NOLINTBEGIN(misc-no-recursion): OwnCalls keeps this library from routing its own calls.
 namespace pintcast {
 namespace {
 
@@ -172,3 +173,4 @@ int move_file(Name from, Name to, bool may_replace,
 }
 
 } // namespace pintcast
+// NOLINTEND(misc-no-recursion)

@@ -54,7 +54,7 @@ int move_file(Name from, Name to, bool may_replace,
 
 /// Makes `call` with the location that `name` has for this group.
 template <class Call>
-auto routed(Name name, Intent intent, Call call) {
+auto routed(Name name, Intent intent, Call call) { // NOLINT(misc-no-recursion): see OwnCalls.
   using Result = decltype(call(name.path));
   if (!needs_route(name, intent)) return call(name.path);
   for (Route way = route(name, intent);;) {

@@ -7,6 +7,7 @@
 #include <set>
 #include <unistd.h>
 
+// NOLINTBEGIN(misc-no-recursion): OwnCalls keeps this library from routing its own calls.
 namespace pintcast {
 namespace {
 
@@ -159,3 +160,4 @@ std::string View::path_of(const std::string &location) const {
 }
 
 } // namespace pintcast
+// NOLINTEND(misc-no-recursion)

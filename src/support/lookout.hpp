@@ -81,7 +81,7 @@ public:
   explicit WatchedComm(MPI_Comm original) : OwnedComm(original) {
     if (Lookout::get() != nullptr) Lookout::get()->watch(*this);
   }
-  ~WatchedComm() {
+  ~WatchedComm() { // NOLINT(bugprone-exception-escape): a group that cannot say so had better end the job.
     if (Lookout::get() != nullptr) Lookout::get()->leave(*this);
   }
 };

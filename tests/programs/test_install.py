@@ -41,6 +41,11 @@ class Install(Case):
         self.assertEqual(self.shell("pkg-config --variable=plugin pintcast", self.folder).strip(),
                          f"{self.prefix}/lib/libpintcast.so")
 
+    def test_the_launcher_with_a_program_that_records_and_trains(self):
+        self.check_consumer("launched", "cc consumer.c -o program $(pkg-config --cflags --libs pintcast)\n"
+                            f"printf '#!/bin/sh\\nexec {self.prefix}/bin/pintcast run ./program' >consumer\n"
+                            "chmod +x consumer")
+
     def test_cmake_package(self):
         self.check_consumer("cmake", f"cmake . -DCMAKE_PREFIX_PATH={self.prefix} && cmake --build .")
 

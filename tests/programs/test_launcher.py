@@ -141,8 +141,9 @@ class Files(Launch):
         self.give_both({"counter": "4\n", "log": "old line\n", "large": "x" * LARGE})
         mpiexec = configured("MPIEXEC_EXECUTABLE")
         expected = run("sh", f"-c 'echo 2.5 | {mpiexec} -n 2 {program}'", cwd=self.plain, timeout=40)
-        # No rank can make a file as large as the input. MPI's shared memory is such a file too.
-        limited = f'sh -c \\"ulimit -f {LARGE // 512 - 1}; exec {TOOL} run {program} {PARAREAL} -ts_parareal_groups 2\\"'
+        # No rank can make a file as large as the input, though MPI's 4 MB of shared memory still fit.
+        launched = f"{TOOL} run {program} {PARAREAL} -ts_parareal_groups 2"
+        limited = f'sh -c \\"ulimit -f {LARGE // 512 - 1}; exec {launched}\\"'
         result = run("sh", f'-c "echo 2.5 | {mpiexec} -n 4 {limited}"', cwd=self.work, timeout=40)
         self.assertEqual((heat(result), len(heat(result))), (heat(expected), 1))
         self.assertTrue(contents(self.work) == contents(self.plain))
@@ -161,6 +162,13 @@ class Endings(Launch):
         self.assertEqual(result.status, 3)
         self.assertRegex(result.err, "time group 1 fails.*\nThe rod has melted")
 
+    @needs_python
+    def test_an_exception_of_one_group_ends_the_job(self):
+        self.give_both(dict.fromkeys(("log", "large", "mapped"), "some text"))
+        result = self.start(f"{sys.executable} {PROGRAMS / 'chores.py'}", env={**PYTHON, "FAILS": "1"}, check=False)
+        self.assertNotEqual(result.status, 0)
+        self.assertEqual(result.err.count("RuntimeError: no chores today"), 1)
+
     def test_a_slow_group_is_waited_for(self):
         result = self.start(f"{HABITS} -stop_at 5 -odd_one 0 -dawdle 11 {PARAREAL}")
         self.assertEqual(heat(result), heat(run(HABITS, "-stop_at 5")))
@@ -168,7 +176,8 @@ class Endings(Launch):
 
 class Recording(Launch):
     def steps_in(self, *names):
-        return [int(steps) for steps in re.findall(r"steps: (\d+)", run(TOOL, f"info {' '.join(names)}", cwd=self.work).out)]
+        described = run(TOOL, f"info {' '.join(names)}", cwd=self.work).out
+        return [int(steps) for steps in re.findall(r"steps: (\d+)", described)]
 
     def test_ranks_that_share_a_sweep_keep_every_run(self):
         self.start(f"{HABITS} -sweep 5 -legs 4 -ts_forecast_record a.run", 3, groups=1)

@@ -1,4 +1,4 @@
-"""Does many things to files, and lets each rank tell standard error what it saw. The rank in LATE starts late."""
+"""Does many things to files, and lets each rank tell standard error what it saw. LATE and FAILS name a rank."""
 import os
 import shutil
 import subprocess
@@ -68,8 +68,11 @@ def temporary():
         return os.listdir(folder), start_of(f"{folder}/step")
 
 
-if os.environ.get("LATE", "") == os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK")):
+rank = os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK", "alone"))
+if rank == os.environ.get("LATE"):
     time.sleep(1)
+if rank == os.environ.get("FAILS"):
+    raise RuntimeError("no chores today")
 note(tree, lambda: start_of("counter"), lambda: put("counter", "w", "8"), lambda: start_of("counter"),
      lambda: put(HOME / "log", "a", "more\n"), lambda: put("log", "x", ""), lambda: put("missing/log", "w", ""),
      lambda: os.mkdir("new"), lambda: os.mkdir("new"), lambda: os.rmdir("data"), lambda: os.unlink("data"),
