@@ -33,10 +33,11 @@ PINTCAST_EXTERN PetscErrorCode PintcastInitializePackage(void);
 
 /* ---- Parareal ---- */
 
-typedef enum { TS_PARAREAL_NORM_SUM, TS_PARAREAL_NORM_MAX } TSPararealNormType;
+typedef enum { TS_PARAREAL_NORM_SUM, TS_PARAREAL_NORM_MAX, TS_PARAREAL_NORM_ERROR } TSPararealNormType;
 
 typedef enum {
-  TS_PARAREAL_DIVERGED_FINE = -4,   /* the fine integrator failed from an exact start value */
+  TS_PARAREAL_DIVERGED_FINE =
+      -4, /* the fine integrator failed from an exact start value, or the program has hidden state */
   TS_PARAREAL_DIVERGED_COARSE = -3, /* without the safeguard: a start value was unusable */
   TS_PARAREAL_DIVERGED_JUMPS = -2,  /* without the safeguard: the jumps grew */
   TS_PARAREAL_DIVERGED_ITS = -1,    /* without the safeguard: the iteration limit was reached */
@@ -45,6 +46,10 @@ typedef enum {
   TS_PARAREAL_CONVERGED_EXACT = 2, /* every slice ran from its exact start value */
   TS_PARAREAL_CONVERGED_SERIAL = 3 /* the solve was finished serially */
 } TSPararealConvergedReason;
+
+/* -ts_parareal. Unlike the type TSPARAREAL, it leaves the type of the TS alone. */
+PINTCAST_EXTERN PetscErrorCode TSPararealSetEnabled(TS ts, PetscBool on);
+PINTCAST_EXTERN PetscErrorCode TSPararealGetEnabled(TS ts, PetscBool *on);
 
 /* `time` joins the ranks that hold the same rows in all groups, in the order of the groups. It must outlive
    the solves. The TS itself lives on the communicator of one group. */
@@ -55,19 +60,26 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetGroups(TS ts, PetscInt *groups, Pets
 /* -ts_parareal_slices */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetSlices(TS ts, PetscInt slices);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetSlices(TS ts, PetscInt *slices);
-/* -ts_parareal_fine. The TS must be of type TSPARAREAL. Functions of the fine type, such as TSRKSetType(),
+/* -ts_parareal_window */
+PINTCAST_EXTERN PetscErrorCode TSPararealSetWindow(TS ts, PetscReal length);
+PINTCAST_EXTERN PetscErrorCode TSPararealGetWindow(TS ts, PetscReal *length);
+/* -ts_parareal_fine. Parareal must be on. Functions of the fine type, such as TSRKSetType(),
    work on it. */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetFineType(TS ts, TSType type);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetFineType(TS ts, TSType *type);
-/* -ts_parareal_init: "global", "local", "rannacher", "none", "shell" or a TSType */
+/* -ts_parareal_init: "global", "survey", "local", "rannacher", "none", "shell" or a TSType */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetInitType(TS ts, const char type[]);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetInitType(TS ts, const char *type[]);
-/* -ts_parareal_coarse: "rannacher", "local", "none", "shell" or a TSType */
+/* -ts_parareal_coarse: "tangent", "rannacher", "local", "none", "shell" or a TSType */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseType(TS ts, const char type[]);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseType(TS ts, const char *type[]);
 /* -ts_parareal_coarse_steps */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetCoarseSteps(TS ts, PetscInt steps);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseSteps(TS ts, PetscInt *steps);
+/* Collective. The types of this solver, of its KSP and of its PC, if set, are those of the coarse
+   propagators' own solvers, as with -ts_parareal_coarse_snes_type and the like. It never solves anything
+   itself. */
+PINTCAST_EXTERN PetscErrorCode TSPararealGetCoarseSNES(TS ts, SNES *snes);
 /* -ts_parareal_rtol, -ts_parareal_atol, -ts_parareal_max_it. The getter's pointers may be NULL. */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol,
                                                        PetscInt max_it);
@@ -79,6 +91,9 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetNormType(TS ts, TSPararealNormType *
 /* -ts_parareal_safeguard */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetSafeguard(TS ts, PetscBool on);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetSafeguard(TS ts, PetscBool *on);
+/* -ts_parareal_error_if_serial */
+PINTCAST_EXTERN PetscErrorCode TSPararealSetErrorIfSerial(TS ts, PetscBool on);
+PINTCAST_EXTERN PetscErrorCode TSPararealGetErrorIfSerial(TS ts, PetscBool *on);
 /* -ts_parareal_monitor */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetMonitor(TS ts, PetscBool on);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetMonitor(TS ts, PetscBool *on);
@@ -106,6 +121,7 @@ PINTCAST_EXTERN PetscErrorCode TSPararealSetInitFunction(TS ts, TSPararealInitFu
 /* Of the last solve. `jumps` is the largest jump after each sweep, and is valid until the next solve. */
 PINTCAST_EXTERN PetscErrorCode TSPararealGetConvergedReason(TS ts, TSPararealConvergedReason *reason);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetIterationNumber(TS ts, PetscInt *iterations);
+PINTCAST_EXTERN PetscErrorCode TSPararealGetEstimatedError(TS ts, PetscReal *error);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetJumps(TS ts, PetscInt *sweeps, const PetscReal *jumps[]);
 
 /* ---- Forecasts, under any TS type ---- */

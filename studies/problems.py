@@ -1,6 +1,7 @@
 """The Burgers benchmark and PETSc's tutorials."""
 import os
 import random
+import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -46,6 +47,13 @@ def tutorial_folder() -> Path:
     raise FileNotFoundError("PETSc's tutorials are not installed. On Debian they are in libpetsc3.18-dev-examples")
 
 
+def blas_flags() -> list[str]:
+    """Some tutorials call BLAS themselves."""
+    variables = Path(configured("PINTCAST_PETSC_PREFIX")) / "lib/petsc/conf/petscvariables"
+    found = re.search(r"^BLASLAPACK_LIB *=(.*)$", variables.read_text() if variables.exists() else "", re.MULTILINE)
+    return shlex.split(found.group(1)) if found else []
+
+
 def tutorial(*sources: str) -> Path:
     """Compiles one of PETSc's TS tutorials, unmodified and with no knowledge of pintcast."""
     paths = [tutorial_folder() / source for source in sources]
@@ -56,7 +64,7 @@ def tutorial(*sources: str) -> Path:
     scratch.mkdir(parents=True, exist_ok=True)
     compiler = {".c": "mpicc", ".cxx": "mpicxx"}.get(paths[0].suffix, "mpif90")
     flags = ";".join(configured(f"PINTCAST_PETSC_{kind}") for kind in ("CFLAGS", "LDFLAGS")).split(";")
-    flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm"]
+    flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm", *blas_flags()]
     flags += shlex.split("-ffree-line-length-none" if compiler == "mpif90" else "")
     if configured("PINTCAST_SANITIZE") == "ON":
         # A sanitized plugin needs these runtimes from the start.

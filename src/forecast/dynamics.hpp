@@ -1,6 +1,6 @@
 #pragma once
 
-#include "support/compat.hpp"
+#include "parareal/gauge.hpp"
 
 #include <functional>
 #include <optional>
@@ -25,6 +25,7 @@ public:
   /// Runs `evaluations` of residual(), and turns an error that the program raises into a PropagationFailure.
   virtual void speculate(const std::function<void()> &evaluations) = 0;
   virtual std::optional<ThetaFormula> theta_formula() const = 0;
+  virtual const Fields &fields() const = 0;
 };
 
 /// Takes the first fine steps of a slice. Collective over one group.

@@ -1,7 +1,6 @@
 #include "forecast/global_forecast.hpp"
 
 #include "forecast/residual_fit.hpp"
-#include "support/clock.hpp"
 #include "support/log_event.hpp"
 
 namespace pintcast {
@@ -10,9 +9,9 @@ Cost GlobalForecast::prepare(Vec initial) {
   const Logged logged(Event::fit);
   const SpaceTime &comms = context_.comms;
   initial_ = initial;
-  Cost cost{-context_.work.steps, 0};
+  Cost cost;
   comms.together([&] {
-    const CpuTimer timer(cost.seconds);
+    const Charged charged(context_.meter, cost);
     Samples samples(context_.slicing.boundary(0).time, initial, memory_);
     try {
       context_.sampler.sample(0, initial, memory_, [&](PetscReal time, Vec state) {
@@ -26,7 +25,6 @@ Cost GlobalForecast::prepare(Vec initial) {
     forecast_ =
         fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
   });
-  cost.steps += context_.work.steps;
   if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();
   if (forecast_ && fit_ == Fit::residual) {
     ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_);
@@ -41,9 +39,12 @@ bool GlobalForecast::covers(PetscInt boundary) const {
 }
 
 void GlobalForecast::state_at(PetscInt boundary, Vec state) {
+  predict(context_.slicing.boundary(boundary).time, state);
+}
+
+void GlobalForecast::predict(PetscReal time, Vec state) const {
   check(VecCopy(initial_, state));
-  context_.model.prolongation->add_combination(forecast_->change_at(context_.slicing.boundary(boundary).time),
-                                               state);
+  context_.model.prolongation->add_combination(forecast_->change_at(time), state);
 }
 
 } // namespace pintcast

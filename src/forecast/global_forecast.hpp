@@ -16,16 +16,18 @@ public:
     const Model &model;
     Sampler &sampler;
     Equation &equation;
-    const Work &work;
+    const Meter &meter;
   };
 
   GlobalForecast(const Context &context, Fit fit, PetscInt memory)
       : context_(context), fit_(fit), memory_(memory) {}
 
   std::string name() const override { return "global"; }
-  Cost prepare(Vec initial) override;
+  /// Collective over all groups.
+  Cost prepare(Vec initial);
   bool covers(PetscInt boundary) const override;
   void state_at(PetscInt boundary, Vec state) override;
+  void predict(PetscReal time, Vec state) const;
 
   /// Empty before prepare(), and if the first steps failed.
   const std::optional<Forecast> &forecast() const { return forecast_; }

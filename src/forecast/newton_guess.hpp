@@ -29,6 +29,8 @@ public:
   /// Called as `snes` starts to solve for a stage of the step from `state`.
   void before_solve(SNES snes, Vec state, const Stage &stage, Vec guess);
   void after_solve(SNES snes);
+  /// Takes back what before_solve() changed in the settings of `snes`.
+  void restore_solver(SNES snes);
 
 private:
   /// Compares the iterations of guessed solves with those of a plain one now and then, and rests for ever
@@ -53,7 +55,11 @@ private:
   PetscReal end_time_ = 0;
   Watch watch_;
   enum class Solve { unwatched, guessed, plain } solve_ = Solve::unwatched;
-  PetscReal users_atol_ = 0;
+  struct SolverSettings {
+    PetscReal atol;
+    PetscBool forces_iteration;
+  };
+  std::optional<SolverSettings> users_;
   Handle<Vec> candidate_;
   Handle<Vec> function_;
 };

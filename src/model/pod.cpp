@@ -1,5 +1,6 @@
 #include "model/pod.hpp"
 
+#include "internals/bv_layout.hpp"
 #include "support/collective.hpp"
 #include "support/vec.hpp"
 

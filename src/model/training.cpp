@@ -25,9 +25,7 @@ void validate(const TrainingOptions &options) {
   require(!options.modes || !options.energy, PETSC_ERR_ARG_INCOMP, "Give the modes or the energy, not both");
   require(options.modes.value_or(1) >= 1, PETSC_ERR_ARG_OUTOFRANGE, "The number of modes is ",
           options.modes.value_or(1), ". Give 1 or more");
-  const PetscReal energy = options.energy.value_or(1);
-  require(energy > 0 && energy <= 1, PETSC_ERR_ARG_OUTOFRANGE, "The energy is ", energy,
-          ". Give a fraction above 0 and up to 1, such as 0.999999");
+  require_energy("The energy", options.energy.value_or(1));
 }
 
 /// Spare directions keep truncation on the way from disturbing those that are wanted.

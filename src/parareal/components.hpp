@@ -1,8 +1,8 @@
 // What the iteration is made of. Every function is collective over one group unless it says otherwise.
 #pragma once
 
+#include "parareal/gauge.hpp"
 #include "spacetime/slicing.hpp"
-#include "support/error.hpp"
 
 namespace pintcast {
 
@@ -12,36 +12,54 @@ struct Work {
   PetscReal nonlinear_iterations = 0;
   PetscReal linear_iterations = 0;
   PetscReal rejected_steps = 0;
+  /// All kinds of work, weighted to be about proportional to time. It is counted, not timed.
+  PetscReal effort = 0;
 
   void add_difference(const Work &later, const Work &earlier) {
     steps += later.steps - earlier.steps;
     nonlinear_iterations += later.nonlinear_iterations - earlier.nonlinear_iterations;
     linear_iterations += later.linear_iterations - earlier.linear_iterations;
     rejected_steps += later.rejected_steps - earlier.rejected_steps;
+    effort += later.effort - earlier.effort;
   }
 };
 
-/// The cost of work that precedes the slices, had each slice a group of its own.
+class Meter {
+public:
+  virtual ~Meter() = default;
+  /// `counted`, and the effort that PETSc has counted by itself.
+  virtual Work reading() const { return counted; }
+
+  Work counted;
+};
+
+/// What a piece of work adds to the critical path.
 struct Cost {
   PetscReal steps = 0;
   double seconds = 0;
+  PetscReal effort = 0;
+
+  Cost &operator+=(const Cost &other) {
+    steps += other.steps;
+    seconds += other.seconds;
+    effort += other.effort;
+    return *this;
+  }
 };
 
-/// A failure that another start value might have avoided. Any other Error ends the solve.
-class PropagationFailure : public Error {
+/// Adds the cost of its scope to `total`.
+class Charged {
 public:
-  enum class Kind {
-    failed,
-    /// The steps were not those that the slices were planned for.
-    left_plan
-  };
-
-  PropagationFailure(Kind kind, PetscErrorCode code, const std::string &message)
-      : Error(code, message), kind_(kind) {}
-  Kind kind() const { return kind_; }
+  Charged(const Meter &meter, Cost &total);
+  Charged(const Charged &) = delete;
+  Charged &operator=(const Charged &) = delete;
+  ~Charged();
 
 private:
-  Kind kind_;
+  const Meter &meter_;
+  Cost &total_;
+  double seconds_;
+  Work before_;
 };
 
 class Propagator {
@@ -54,10 +72,75 @@ public:
   virtual void advance(PetscInt slice, Vec start, Vec end) = 0;
 };
 
-class FinePropagator : public Propagator {
+struct SliceStart {
+  Vec state;
+  /// What the slice before last handed over, or nothing.
+  const Reals &handover;
+  /// The slice goes on from the handover itself, and so takes the steps of a serial run.
+  bool exact;
+  /// The start value of the next slice, or null.
+  Vec next;
+};
+
+/// The vectors that a fine slice leaves. All but `end` may be missing.
+struct FineStates {
+  Handle<Vec> end;
+  /// Lets another group go on as this one would have.
+  Reals handover;
+  /// After the first fixed step, and one step past the end. Across a seam the two should agree.
+  Handle<Vec> first_step;
+  Handle<Vec> overrun;
+  /// Of one adaptive step.
+  Handle<Vec> local_error;
+};
+
+struct FineRecord {
+  Work work;
+  /// Adaptive steps hand over just before the boundary; the steps after that only serve to reach it.
+  PetscReal steps_to_handover = 0;
+  PetscReal end_time = 0;
+  /// An event lies in the step after the handover, so the slice went no further.
+  bool halted = false;
+  /// The integrator needs a history, and began without one.
+  bool restarted = false;
+  /// Fingerprints of the program's function: at the slice's start value, at the next one's, and at its end.
+  PetscReal print_at_start = 0, print_at_next = 0, print_at_end = 0;
+  /// Of the indicators of events.
+  PetscReal signs_at_start = 0, signs_at_end = 0;
+};
+
+class FinePropagator {
 public:
-  /// Counts also the steps that an earlier call took and this one reused.
-  virtual Work work_of_last_slice() const = 0;
+  virtual ~FinePropagator() = default;
+  virtual void advance(PetscInt slice, const SliceStart &start, FineStates &states, FineRecord &record) = 0;
+  /// Whether a step depends on earlier ones in a way that the handover carries.
+  virtual bool has_history() const { return false; }
+  /// The relative error that solvers may leave in the change of one step.
+  virtual PetscReal solver_tolerance() const { return 0; }
+  /// For the state at the end of a slice or near its start.
+  virtual Gauge gauge(PetscReal /*time*/, Vec state) { return {{}, state}; }
+  /// The error that an adaptive step may make in each field.
+  virtual Reals step_tolerances(const Gauge &gauge, Vec /*state*/) { return Reals(gauge.fields()); }
+};
+
+/// The derivative of the fine propagator, along the path that it last took through a slice.
+class Tangent {
+public:
+  struct Outlook {
+    /// Whether its steps are short enough to follow the path.
+    bool resolved = false;
+    PetscReal steps = 0;
+    /// Efforts.
+    PetscReal preparing = 0, applying = 0;
+  };
+
+  virtual ~Tangent() = default;
+  virtual Outlook outlook(PetscInt slice) const = 0;
+  /// Later paths differ too little to matter.
+  virtual void keep_paths() = 0;
+  /// Does nothing if memory is short, unless the slice is `due`: the next to be applied.
+  virtual void prepare(PetscInt slice, bool due) = 0;
+  virtual void apply(PetscInt slice, Vec change) = 0;
 };
 
 /// Gives states at slice boundaries without going through the slices before.
@@ -65,9 +148,7 @@ class Initializer {
 public:
   virtual ~Initializer() = default;
   virtual std::string name() const = 0;
-  /// Collective over all groups.
-  virtual Cost prepare(Vec /*initial*/) { return {}; }
-  /// The same on all groups, after prepare().
+  /// The same on all groups.
   virtual bool covers(PetscInt /*boundary*/) const { return true; }
   virtual void state_at(PetscInt boundary, Vec state) = 0;
 };
@@ -79,6 +160,11 @@ struct Components {
   Propagator *coarse = nullptr;
   Initializer *initializer = nullptr;
   Propagator *first_propagator = nullptr;
+  Tangent *tangent = nullptr;
+  /// Whether the tangent also corrects. With `coarse` too, the size of the jumps decides between them.
+  bool tangent_corrects = false;
+  /// To be expected of a correction by `coarse`, where that is for the iteration to choose.
+  PetscReal coarse_effort = 0;
 };
 
 } // namespace pintcast

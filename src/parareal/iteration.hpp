@@ -1,7 +1,7 @@
 #pragma once
 
 #include "parareal/judge.hpp"
-#include "spacetime/relay.hpp"
+#include "parareal/measurement.hpp"
 
 namespace pintcast {
 
@@ -9,81 +9,57 @@ namespace pintcast {
 class IterationListener {
 public:
   virtual ~IterationListener() = default;
-  virtual void sweep_done(const Sweep &sweep) = 0;
+  virtual void sweep_done(const Sweep &sweep, const Estimate &estimate) = 0;
   virtual void notice(const std::string &message) = 0;
+  /// May throw, to forbid it.
+  virtual void about_to_finish_serially() {}
 };
 
 struct IterationResult {
   Verdict verdict = Verdict::iterate;
   std::vector<Sweep> sweeps;
-  Cost preparation;
-  /// Of this group alone, in all components.
-  PetscReal nonlinear_iterations = 0;
+  Estimate estimate;
   /// Why a slice failed, where that ended the iteration.
   std::optional<Error> error;
+  /// The slice whose start is in doubt, for the verdict open_seam.
+  PetscInt open_seam = 0;
 
   /// The paper's K; a serial finish is not counted.
   PetscInt iterations() const { return count(sweeps) - (sweeps.back().serial ? 2 : 1); }
+  /// The leading slices that the result holds for.
+  PetscInt slices() const { return sweeps.back().end; }
+  /// Whether the slice took the very steps of a serial run.
+  bool is_exact(PetscInt slice) const { return sweeps.back().serial || slice <= sweeps.back().first; }
   /// The record of the fine solution that the slice ended with.
-  const SliceRecord &last_of(PetscInt slice) const;
+  const FineRecord &last_of(PetscInt slice) const;
+  Cost critical_path() const;
 };
 
-/// Parareal. Start values flow from group to group, and a slice begins as soon as it has its own.
+/// Parareal over one window.
 class Iteration {
 public:
-  /// `work` is what the components count their steps in.
   Iteration(const SpaceTime &comms, Relay &relay, const Slicing &slicing, const Components &components,
-            const Stopping &stopping, const Work &work);
+            const Stopping &stopping, const Meter &meter, Vec initial);
 
-  /// Collective over all groups.
-  IterationResult run(Vec initial, IterationListener &listener);
+  /// Collective over all groups. `spent` is the effort that has gone into the window before.
+  IterationResult run(IterationListener &listener, PetscReal spent = 0);
   /// The fine value at the end of one of this group's slices.
-  Vec end_of(PetscInt slice) { return own(slice).fine; }
+  Vec end_of(PetscInt slice) { return own_[slice].fine.end; }
+  /// The best value at hand for its start: the last one, with the correction that it would get next.
+  void best_start(PetscInt slice, const IterationResult &result, Vec state);
 
 private:
-  struct Slice {
-    Handle<Vec> start;
-    Handle<Vec> fine;
-    /// The coarse propagator's value from `start`.
-    Handle<Vec> coarse;
-    bool fine_is_sound = false;
-    enum class Coarse { unknown, sound, failed } coarse_state = Coarse::unknown;
-  };
-
-  Slice &own(PetscInt slice) { return slices_[slice - first_]; }
-  /// The start value of the next slice, whichever group owns that.
-  Vec next_start(PetscInt slice) { return slice + 1 < last_ ? own(slice + 1).start.get() : outgoing_.get(); }
-
-  void initialize(Sweep &sweep);
-  void correct(Sweep &sweep);
-  void correct_slice(PetscInt slice, SliceRecord &record);
-  void update_coarse(PetscInt slice, SliceRecord &record, Cost &cost);
-  void run_fine(PetscInt slice, SliceRecord &record);
-  void measure_jump(PetscInt slice, SliceRecord &record);
-  void run_fine_sweep(Sweep &sweep);
-  void finish_serially(Sweep &sweep);
-  bool goes_on_ahead(const Sweep &sweep);
-  void receive_start();
-  void send_on(const Sweep &sweep);
-  /// Runs a component, charges it, and tells whether it left a finite `result`.
-  Outcome call(SliceRecord &record, Cost &cost, Vec result, const std::function<void()> &body);
+  void run_fine(PetscInt slice, Sweep &sweep);
+  void measure_seam(PetscInt slice, Sweep &sweep);
+  void sweep_at_once(Sweep &sweep);
+  void sweep_in_turn(Sweep &sweep);
 
   const SpaceTime &comms_;
-  Relay &relay_;
-  const Slicing &slicing_;
   Components components_;
   Stopping stopping_;
-  const Work &work_;
-  Judge judge_;
-  /// This group owns the slices from first_ up to last_.
-  PetscInt first_;
-  PetscInt last_;
-  std::vector<Slice> slices_;
-  Handle<Vec> outgoing_;
-  Handle<Vec> scratch_;
-  std::optional<Error> latest_error_;
+  OwnSlices own_;
+  Measurement measurement_;
   std::optional<Error> fine_error_;
-  std::optional<Error> fatal_error_;
 };
 
 } // namespace pintcast

@@ -1,115 +1,231 @@
 #include "parareal/judge.hpp"
 
-#include <cmath>
+#include "support/print.hpp"
 
 namespace pintcast {
 namespace {
 
 /// Jumps this small move up and down by round-off.
-constexpr PetscReal noise = 1e-10;
+constexpr PetscReal round_off_jump = 1e-10;
+/// Beyond this a jump is no longer small enough for the tangent, unless the equation is linear.
+constexpr PetscReal linear_range = 0.1;
+/// A window with fewer slices is not worth its set-up.
+constexpr PetscInt fewest_kept = 8;
 
-PetscReal combined_excess(const Sweep &sweep, JumpNorm norm) {
-  PetscReal result = 0;
-  for (const SliceRecord &slice : sweep.slices)
-    result = norm == JumpNorm::sum ? result + slice.excess : std::max(result, slice.excess);
-  return result;
+bool has_failed(const SliceRecord &slice) {
+  return slice.outcome == Outcome::failed || slice.outcome == Outcome::left_plan;
 }
 
 } // namespace
 
-Judge::Judge(const Stopping &stopping, const Components &components)
-    : stopping_(stopping), use_coarse_(components.coarse != nullptr) {
-  if (components.coarse != nullptr) coarse_name_ = components.coarse->name();
-  if (components.initializer != nullptr)
-    initializer_name_ = components.initializer->name();
-  else
-    initializer_name_ = components.first_propagator != nullptr ? components.first_propagator->name() : "none";
+Judge::Judge(const Stopping &stopping, const Components &components, bool adaptive, PetscReal spent)
+    : stopping_(stopping), components_(components), adaptive_(adaptive), spent_(spent) {}
+
+Propagator *Judge::coarse() const {
+  return coarse_is_chosen_ || components_.coarse_effort == 0 ? components_.coarse : nullptr;
 }
 
 bool Judge::out_of_iterations(const Sweep &sweep) const {
   return stopping_.max_iterations >= 0 && sweep.first >= stopping_.max_iterations;
 }
 
-bool Judge::certainly_goes_on(const Sweep &sweep) const {
-  const SliceRecord &first = sweep.slices[sweep.first];
-  return verdict_ == Verdict::iterate && sweep.first > 0 && !sweep.serial && !out_of_iterations(sweep) &&
-         first.outcome == Outcome::fine && first.excess > 1;
+bool Judge::first_look(Sweep &sweep) {
+  const bool fatal = sweep.any(Outcome::fatal);
+  shorten(sweep);
+  spent_ += sweep.critical_path().effort;
+  gained_ += sweep.slices[sweep.first].fine.work.effort;
+  foregone_ = fatal ? Verdict::fatal : plain_verdict(sweep);
+  return !foregone_ && tangent_is_worth_it(sweep);
 }
 
-void Judge::observe(const Sweep &sweep) {
-  verdict_ = decide(sweep);
-  if (std::isfinite(sweep.largest_jump())) {
-    last_jump_ = sweep.largest_jump();
-    last_excess_ = combined_excess(sweep, stopping_.norm);
-    if (first_jump_ < 0) first_jump_ = last_jump_;
+/// What follows an event, or a failure far from the exact solution, is left to a later window.
+void Judge::shorten(Sweep &sweep) const {
+  for (PetscInt n = sweep.first; n < sweep.end; ++n) {
+    const SliceRecord &slice = sweep.slices[n];
+    if (slice.outcome != Outcome::fine) {
+      if (stopping_.safeguard && !sweep.serial && n - sweep.first >= fewest_kept) sweep.end = n;
+      return;
+    }
+    const bool event_in_jump =
+        !sweep.serial && n + 1 < sweep.end && sweep.slices[n + 1].outcome == Outcome::fine &&
+        slice.fine.signs_at_end != sweep.slices[n + 1].fine.signs_at_start && slice.plain_jump < linear_range;
+    if (slice.fine.halted || event_in_jump) sweep.end = n + 1;
   }
 }
 
-Verdict Judge::decide(const Sweep &sweep) {
-  if (sweep.any(Outcome::fatal)) return Verdict::fatal;
-  const PetscInt last_exact = sweep.serial ? count(sweep.slices) - 1 : sweep.first;
+std::optional<Verdict> Judge::plain_verdict(const Sweep &sweep) {
+  const PetscInt last_exact = sweep.serial ? sweep.end - 1 : sweep.first;
   for (PetscInt n = sweep.first; n <= last_exact; ++n) {
     if (sweep.slices[n].outcome == Outcome::failed) return Verdict::fine_failed;
     if (sweep.slices[n].outcome == Outcome::left_plan) return Verdict::left_plan;
   }
+  if (finds_open_seam(sweep, last_exact)) return Verdict::open_seam;
   if (sweep.serial) return Verdict::finished_serially;
-  if (sweep.first == count(sweep.slices) - 1) return Verdict::all_slices_exact;
+  if (sweep.first == sweep.end - 1) return Verdict::all_slices_exact;
+  return std::nullopt;
+}
 
-  const bool fine_failed = sweep.any(Outcome::failed) || sweep.any(Outcome::left_plan);
-  const PetscReal excess = combined_excess(sweep, stopping_.norm);
-  if (!fine_failed && excess <= 1) return Verdict::within_tolerance;
-  // A sweep that began ahead of a verdict does not undo it.
-  if (verdict_ != Verdict::iterate) return verdict_;
+/// Functions are compared at the same state, so always. Steps are compared only where the jump is small.
+bool Judge::finds_open_seam(const Sweep &sweep, PetscInt last_compared) {
+  const PetscReal tolerance = std::clamp<PetscReal>(stopping_.rtol() / 10, 1e-10, 1e-7);
+  for (PetscInt n = std::max<PetscInt>(1, sweep.first); n < sweep.end; ++n) {
+    const SliceRecord &slice = sweep.slices[n];
+    const bool first = n == sweep.first;
+    if (slice.outcome != Outcome::fine || (!first && sweep.slices[n - 1].outcome != Outcome::fine)) continue;
+    const FineRecord &left = first ? last_exact_ : sweep.slices[n - 1].fine;
+    const PetscReal expected = first || sweep.serial ? left.print_at_end : left.print_at_next;
+    const bool comparable = expected != 0 && slice.fine.print_at_start != 0;
+    open_seam_ = n;
+    if (comparable && std::abs(expected - slice.fine.print_at_start) > tolerance) return true;
+    if (n <= last_compared && slice.seam_is_open) return true;
+  }
+  return false;
+}
 
-  const bool failed = fine_failed || sweep.coarse_failed();
-  if (stopping_.safeguard) return guard(sweep, failed, excess);
+Judge::Balance Judge::balance(const Sweep &sweep) const {
+  Balance result;
+  PetscReal preparing = 0;
+  for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) {
+    const SliceRecord &slice = sweep.slices[n];
+    result.serial += slice.fine.work.effort;
+    result.sweep = std::max(result.sweep, slice.after.effort);
+    preparing = std::max(preparing, slice.outlook.preparing);
+    result.tangent += (adaptive_ ? 2 : 1) * slice.outlook.applying;
+  }
+  result.tangent += preparing;
+  result.idle = result.sweep - sweep.slices[sweep.first + 1].fine.work.effort;
+  result.spare = affordable_loss(gained_ + result.serial) - (spent_ - gained_);
+  return result;
+}
+
+bool Judge::tangent_is_worth_it(const Sweep &sweep) {
+  const Balance left = balance(sweep);
+  const bool failed = sweep.any(has_failed);
+  const bool unbounded = !stopping_.safeguard || stopping_.wants_exact();
+  const bool large = failed || sweep.largest_jump() > linear_range;
+  coarse_is_chosen_ = components_.coarse != nullptr && (large || components_.tangent == nullptr) &&
+                      (unbounded || components_.coarse_effort + left.idle <= left.spare);
+  if (components_.tangent == nullptr || failed) return false;
+  if (!components_.tangent_corrects)
+    return stopping_.norm == JumpNorm::error && !stopping_.wants_exact() &&
+           estimate_error(sweep, stopping_, adaptive_).excess < 1e3;
+  if (coarse_is_chosen_) return false;
+  if (unbounded || left.tangent <= left.spare) return true;
+  // From small jumps it will probably win.
+  return !large && left.tangent < left.serial / 4 &&
+         sweep.any([](const SliceRecord &slice) { return slice.outlook.resolved; });
+}
+
+void Judge::decide(Sweep &sweep) {
+  estimate_ = {};
+  if (sweep.linearized) spent_ += balance(sweep).tangent;
+  if (sweep.any([](const SliceRecord &slice) { return slice.tangent_failed; })) {
+    if (components_.tangent_corrects)
+      notices_.emplace_back("dropping the coarse propagator 'tangent': it failed");
+    components_.tangent = nullptr;
+    sweep.linearized = false;
+    for (SliceRecord &slice : sweep.slices) slice.start_error = slice.end_error = {};
+  }
+  verdict_ = sweep.any(Outcome::fatal) ? Verdict::fatal : foregone_ ? *foregone_ : weigh(sweep);
+  last_exact_ = sweep.slices[sweep.first].fine;
+  if (foregone_ || !std::isfinite(sweep.largest_jump())) return;
+  last_jump_ = sweep.largest_jump();
+  last_excess_ = estimate_.excess;
+  if (first_jump_ < 0) first_jump_ = last_jump_;
+}
+
+Verdict Judge::weigh(Sweep &sweep) {
+  estimate_ = estimate_error(sweep, stopping_, adaptive_);
+  const bool fine_failed = sweep.any(has_failed);
+  // A tangent that converges slowly also sees only part of the error.
+  const PetscReal rate = corrects_by_tangent(sweep) && last_excess_ > 0 ? estimate_.excess / last_excess_ : 0;
+  const PetscReal seen = stopping_.norm == JumpNorm::error ? 1 - std::min<PetscReal>(0.75, rate) : 1;
+  if (!fine_failed && estimate_.excess <= seen)
+    return finds_open_seam(sweep, sweep.end) ? Verdict::open_seam : Verdict::within_tolerance;
+
+  const bool failed = fine_failed || sweep.any([](const SliceRecord &slice) { return slice.coarse_failed; });
+  if (stopping_.safeguard) return guard(sweep, failed);
   if (failed) return Verdict::bad_start_value;
   if (first_jump_ >= 0 && sweep.largest_jump() > std::max<PetscReal>(1, 100 * first_jump_))
     return Verdict::jumps_grew;
   return out_of_iterations(sweep) ? Verdict::too_many_iterations : Verdict::iterate;
 }
 
-Verdict Judge::guard(const Sweep &sweep, bool failed, PetscReal excess) {
-  const bool grew = last_jump_ >= 0 && sweep.largest_jump() > std::max(2 * last_jump_, noise);
-  const bool initializer_failed = failed && sweep.first == 0 && initializer_name_ != coarse_name_;
-  if (initializer_failed) {
-    notices_.push_back(text("dropping the initializer '", initializer_name_,
-                            "': it failed, or a solve from its states did"));
-  } else if (use_coarse_ && (failed || grew)) {
-    use_coarse_ = false;
-    notices_.push_back(text("dropping the coarse propagator '", coarse_name_,
-                            "': ", failed ? "it failed, or a solve from its states did" : "the jumps grow"));
+Verdict Judge::guard(Sweep &sweep, bool failed) {
+  constexpr const char *failure = "it failed, or a solve from its states did";
+  const bool grew = last_jump_ >= 0 && sweep.largest_jump() > std::max(2 * last_jump_, round_off_jump);
+  const bool used_coarse = sweep.any([](const SliceRecord &slice) {
+    return !slice.direct && (slice.coarse_failed || slice.passing.steps > 0);
+  });
+  Propagator *first = components_.first_propagator;
+  if (failed && sweep.first == 0 && (components_.initializer != nullptr || first != components_.coarse)) {
+    if (components_.initializer != nullptr || first != nullptr)
+      notices_.push_back(
+          text("dropping the initializer '",
+               components_.initializer != nullptr ? components_.initializer->name() : first->name(),
+               "': ", failure));
+  } else if (components_.coarse != nullptr && (failed || grew) &&
+             (used_coarse || components_.coarse_effort == 0)) {
+    notices_.push_back(text("dropping the coarse propagator '", components_.coarse->name(),
+                            "': ", failed ? failure : "the jumps grow"));
+    components_.coarse = nullptr;
   }
-  const char *cause = nullptr;
+  std::string cause;
   if (out_of_iterations(sweep))
     cause = "the iteration limit is reached";
-  else if (failed && !use_coarse_)
+  else if (failed && coarse() == nullptr)
     cause = "nothing is left to give sound start values";
-  else if (!failed && !iterating_can_win(sweep, excess))
+  else if (failed || stopping_.wants_exact())
+    return Verdict::iterate;
+  else if (estimate_.noise_excess > 1 && estimate_.excess < 2 * estimate_.noise_excess)
+    cause = text("adaptive steps that start anew in each slice differ from the serial ones by about ",
+                 scientific(estimate_.error, 0), ". Loosen -ts_parareal_rtol or tighten -ts_rtol");
+  else if (iterating_can_win(sweep))
+    return Verdict::iterate;
+  else if (keep_converged_part(sweep))
+    return Verdict::within_tolerance;
+  else
     cause = "iterating can no longer be faster";
-  if (cause == nullptr) return Verdict::iterate;
   notices_.push_back(text("finishing serially after iteration ", sweep.first, ": ", cause));
   return Verdict::finish_serially;
 }
 
-bool Judge::iterating_can_win(const Sweep &sweep, PetscReal excess) const {
-  // Zero tolerances ask for the iteration itself. One sweep gives no rate of convergence.
-  if ((stopping_.rtol == 0 && stopping_.atol == 0) || last_excess_ < 0) return true;
-  const PetscReal rate = excess / last_excess_;
-  if (!(rate < 1)) return false;
-  PetscReal serial = 0;
-  PetscReal correction = 0;
-  PetscReal per_iteration = 0;
-  for (PetscInt n = sweep.first + 1; n < count(sweep.slices); ++n) {
-    const SliceRecord &slice = sweep.slices[n];
-    serial += slice.fine.steps;
-    correction += slice.passing.steps;
-    per_iteration = std::max(per_iteration, slice.passing.steps + slice.after.steps);
+bool Judge::iterating_can_win(const Sweep &sweep) const {
+  const Balance left = balance(sweep);
+  PetscReal correcting = sweep.linearized ? left.tangent : 0;
+  if (!corrects_by_tangent(sweep) && coarse() != nullptr) {
+    PetscReal measured = 0;
+    for (const SliceRecord &slice : sweep.slices) measured += slice.passing.effort;
+    correcting += std::max(measured, components_.coarse_effort);
   }
-  const PetscReal iterations = std::ceil(std::log(excess) / -std::log(rate));
-  // Sweeps overlap only while their first slice alone rules out convergence.
-  const PetscReal corrections = sweep.slices[sweep.first].excess > 1 ? 1 : iterations;
-  return corrections * correction + iterations * per_iteration < serial;
+  // Each sweep makes one more slice exact, so only the rest of it can be lost.
+  if (left.idle + (sweep.linearized ? 0 : correcting) <= left.spare) return true;
+  const PetscReal iteration = left.sweep + correcting;
+  if (last_excess_ < 0) {
+    // One sweep gives no rate of convergence. A propagator that the user chose gets its chance.
+    const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
+    return chosen_by_user ||
+           (sweep.linearized && sweep.largest_jump() < linear_range && 3 * iteration < left.serial);
+  }
+  const PetscReal rate = estimate_.excess / last_excess_;
+  return rate < 1 && std::ceil(std::log(estimate_.excess) / -std::log(rate)) * iteration <
+                         left.serial + std::min<PetscReal>(0, left.spare);
+}
+
+/// The leading slices may stand if what they lack is still small after the later ones have amplified it.
+bool Judge::keep_converged_part(Sweep &sweep) {
+  if (!sweep.linearized || stopping_.norm != JumpNorm::error) return false;
+  const auto stays_small = [&](PetscInt slice) {
+    PetscReal excess = estimate_.at_ends[slice].excess + sweep.slices[slice].noise.excess;
+    for (PetscInt n = slice + 1; n < sweep.end && excess <= 0.5; ++n) excess *= sweep.slices[n].growth();
+    return excess <= 0.5;
+  };
+  PetscInt end = sweep.first + 1;
+  while (end < sweep.end && stays_small(end)) ++end;
+  if (end - sweep.first < fewest_kept || end == sweep.end || finds_open_seam(sweep, end - 1)) return false;
+  sweep.end = end;
+  estimate_ = estimate_error(sweep, stopping_, adaptive_);
+  return true;
 }
 
 } // namespace pintcast

@@ -1,84 +1,81 @@
 #include "parareal/sweep.hpp"
 
-#include <algorithm>
-#include <utility>
-
 namespace pintcast {
 namespace {
 
-template <class Record, class Visit>
-void visit_fields(Record &record, Visit visit) {
+template <class Visit>
+void visit_fields(SliceRecord &record, Visit visit) {
+  FineRecord &fine = record.fine;
   visit(record.outcome);
-  visit(record.coarse_failed);
-  visit(record.direct);
-  for (auto *value :
-       {&record.jump, &record.excess, &record.before.steps, &record.before.seconds, &record.passing.steps,
-        &record.passing.seconds, &record.after.steps, &record.after.seconds, &record.fine.steps,
-        &record.fine.nonlinear_iterations, &record.fine.linear_iterations, &record.fine.rejected_steps})
+  for (bool *flag : {&record.coarse_failed, &record.seam_is_open, &record.tangent_failed, &record.direct,
+                     &record.outlook.resolved, &fine.halted, &fine.restarted})
+    visit(*flag);
+  for (PetscReal *value : {&record.plain_jump, &record.gain, &record.outlook.steps, &record.outlook.preparing,
+                           &record.outlook.applying, &fine.work.steps, &fine.work.nonlinear_iterations,
+                           &fine.work.linear_iterations, &fine.work.rejected_steps, &fine.work.effort,
+                           &fine.steps_to_handover, &fine.end_time, &fine.print_at_start, &fine.print_at_next,
+                           &fine.print_at_end, &fine.signs_at_start, &fine.signs_at_end})
     visit(*value);
+  for (Size *size : {&record.jump, &record.history, &record.lasting, &record.start_error, &record.end_error,
+                     &record.noise})
+    for (PetscReal *value : {&size->relative, &size->excess}) visit(*value);
+  for (Cost *cost : {&record.before, &record.passing, &record.after, &record.linearizing, &record.chaining})
+    for (PetscReal *value : {&cost->steps, &cost->seconds, &cost->effort}) visit(*value);
 }
 
-double longest_chain(double start, const std::vector<Sweep> &sweeps, double Cost::*unit) {
-  if (sweeps.empty()) return start;
-  std::vector<double> free_at(sweeps[0].slices.size(), start);
-  const auto last_to_finish = [&] { return *std::max_element(free_at.begin(), free_at.end()); };
-  double verdict_before_last = start;
-  double last_verdict = start;
-  for (const Sweep &sweep : sweeps) {
-    const double go = sweep.ahead ? verdict_before_last : last_verdict;
-    // The first start value is the fine value of the slice before.
-    double arrival = sweep.first > 0 ? std::max(go, free_at[sweep.first - 1]) : go;
-    for (PetscInt n = sweep.first; n < count(sweep.slices); ++n) {
-      const SliceRecord &slice = sweep.slices[n];
-      const double ready = std::max(go, free_at[n]) + slice.before.*unit;
-      const double passed = (slice.direct ? ready : std::max(ready, arrival)) + slice.passing.*unit;
-      free_at[n] = std::max(passed, arrival) + slice.after.*unit;
-      arrival = sweep.serial ? free_at[n] : passed;
-    }
-    verdict_before_last = std::exchange(last_verdict, last_to_finish());
+double longest_chain(const Sweep &sweep, double Cost::*unit) {
+  double arrival = 0;
+  double swept = 0;
+  double linearized = 0;
+  for (const SliceRecord &slice : sweep.slices) {
+    const double ready = slice.before.*unit;
+    const double passed = (slice.direct ? ready : std::max(ready, arrival)) + slice.passing.*unit;
+    const double finished = std::max(passed, arrival) + slice.after.*unit;
+    arrival = sweep.serial ? finished : passed;
+    swept = std::max(swept, finished);
+    linearized = std::max(linearized, slice.linearizing.*unit) + slice.chaining.*unit;
   }
-  return last_to_finish();
+  return swept + linearized;
 }
 
 } // namespace
 
 PetscReal Sweep::largest_jump() const {
   PetscReal largest = 0;
-  for (const SliceRecord &slice : slices) largest = std::max(largest, slice.jump);
+  for (PetscInt n = first; n + 1 < end; ++n) largest = std::max(largest, slices[n].plain_jump);
   return largest;
 }
 
 PetscReal Sweep::jump_sum() const {
   PetscReal sum = 0;
-  for (const SliceRecord &slice : slices) sum += slice.jump;
+  for (PetscInt n = first; n + 1 < end; ++n) sum += slices[n].plain_jump;
   return sum;
 }
 
+bool Sweep::any(const std::function<bool(const SliceRecord &)> &holds) const {
+  return std::any_of(slices.begin(), slices.begin() + end, holds);
+}
+
 bool Sweep::any(Outcome outcome) const {
-  return std::any_of(slices.begin(), slices.end(),
-                     [&](const auto &slice) { return slice.outcome == outcome; });
+  return any([&](const SliceRecord &slice) { return slice.outcome == outcome; });
 }
 
-bool Sweep::coarse_failed() const {
-  return std::any_of(slices.begin(), slices.end(), [](const auto &slice) { return slice.coarse_failed; });
-}
-
-Reals Sweep::to_table() const {
+void Sweep::share(const SpaceTime &comms, const Slicing &slicing) {
   Reals table;
-  for (const SliceRecord &slice : slices)
-    visit_fields(slice, [&](auto value) { table.push_back(static_cast<PetscReal>(value)); });
-  return table;
-}
-
-void Sweep::from_table(const Reals &table) {
+  for (PetscInt n = 0; n < count(slices); ++n)
+    visit_fields(slices[n], [&, own = slicing.owner(n) == comms.group()](auto value) {
+      table.push_back(own ? static_cast<PetscReal>(value) : std::numeric_limits<PetscReal>::lowest());
+    });
+  reduce(comms.space(), MPI_MAX, table.data(), table.size());
+  reduce(comms.time(), MPI_MAX, table.data(), table.size());
   auto next = table.begin();
   for (SliceRecord &slice : slices)
     visit_fields(slice, [&](auto &value) { value = static_cast<std::decay_t<decltype(value)>>(*next++); });
 }
 
-Cost critical_path(Cost start, const std::vector<Sweep> &sweeps) {
-  return {longest_chain(start.steps, sweeps, &Cost::steps),
-          longest_chain(start.seconds, sweeps, &Cost::seconds)};
+Cost Sweep::critical_path() const {
+  return {longest_chain(*this, &Cost::steps), longest_chain(*this, &Cost::seconds),
+          longest_chain(*this, &Cost::effort)};
 }
 
 } // namespace pintcast

@@ -49,7 +49,7 @@ bool called_by_petsc() {
 
 PetscErrorCode with_attachment(TS ts, const char *function, const std::function<void(Attachment &)> &body) {
   return guarded(ts != nullptr ? comm_of(ts) : PETSC_COMM_SELF, function, [&] {
-    require(as_object(given(ts, "ts"))->classid == TS_CLASSID, PETSC_ERR_ARG_WRONG,
+    require(asked(PetscObjectGetClassId, as_object(given(ts, "ts"))) == TS_CLASSID, PETSC_ERR_ARG_WRONG,
             "The first argument is not a TS");
     register_package();
     body(Attachment::of(ts));

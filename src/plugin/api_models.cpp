@@ -16,7 +16,7 @@ PetscErrorCode reduce_with(TS full, const char *function, TSReducedType type, TS
   return with_attachment(full, function, [&](Attachment &self) {
     const auto projection =
         checked_choice<Projection>(type, std::array{"galerkin", "lspg"}, "type of reduced model");
-    require(full->vec_sol != nullptr && full->vec_dot == nullptr, PETSC_ERR_ORDER,
+    require(solution_of(full) != nullptr && velocity_of(full) == nullptr, PETSC_ERR_ORDER,
             "A reduced model needs a first-order TS with its initial state. Call TSSetSolution() first");
     check(TSSetUp(full));
     *given(reduced, "reduced") = create_reduced(full, make_basis(), projection, self.integrator()).release();
@@ -51,14 +51,14 @@ PetscErrorCode PintcastViewFile(const char path[], PetscViewer viewer) {
 
 PetscErrorCode TSCreateReduced(TS full, TSReducedType type, Mat basis, TS *reduced) {
   return reduce_with(full, __func__, type, reduced,
-                     [&] { return Basis::from_columns(full->vec_sol, given(basis, "basis")); });
+                     [&] { return Basis::from_columns(solution_of(full), given(basis, "basis")); });
 }
 
 PetscErrorCode TSCreateReducedFromModel(TS full, TSReducedType type, const char model[], PetscInt modes,
                                         TS *reduced) {
   return reduce_with(full, __func__, type, reduced, [&] {
     const ModelFile file = ModelFile::open(comm_of(full), given(model, "model"));
-    return file.basis_for(full->dm, full->vec_sol,
+    return file.basis_for(dm_of(full), solution_of(full),
                           checked_count("The number of modes", modes).value_or(file.header().modes));
   });
 }

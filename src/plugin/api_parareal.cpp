@@ -2,6 +2,18 @@
 
 using namespace pintcast;
 
+PetscErrorCode TSPararealSetEnabled(TS ts, PetscBool on) {
+  return with_attachment(ts, __func__, [&](Attachment &self) {
+    const Attachment::Unwrapped scope(self);
+    self.enable(on == PETSC_TRUE);
+    self.driver.watch();
+  });
+}
+
+PetscErrorCode TSPararealGetEnabled(TS ts, PetscBool *on) {
+  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.parareal); });
+}
+
 PetscErrorCode TSPararealSetTimeCommunicator(TS ts, MPI_Comm time) {
   return change_settings(ts, __func__, [&](Settings &settings) { settings.parareal.time = time; });
 }
@@ -25,10 +37,20 @@ PetscErrorCode TSPararealGetSlices(TS ts, PetscInt *slices) {
   });
 }
 
+PetscErrorCode TSPararealSetWindow(TS ts, PetscReal length) {
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.window = checked_window(length); });
+}
+
+PetscErrorCode TSPararealGetWindow(TS ts, PetscReal *length) {
+  return query(ts, __func__, length,
+               [](const Driver &driver) { return or_default(driver.settings.parareal.window); });
+}
+
 PetscErrorCode TSPararealSetFineType(TS ts, TSType type) {
   return with_attachment(ts, __func__, [&](Attachment &self) {
     require(self.driver.parareal, PETSC_ERR_ORDER,
-            "Only parareal has a fine type. Call TSSetType(ts, TSPARAREAL) first");
+            "Only parareal has a fine type. Call TSPararealSetEnabled() or TSSetType(ts, TSPARAREAL) first");
     self.set_fine_type(checked_fine(given(type, "type")));
   });
 }
@@ -68,6 +90,12 @@ PetscErrorCode TSPararealGetCoarseSteps(TS ts, PetscInt *steps) {
                [](const Driver &driver) { return or_default(driver.settings.parareal.coarse_steps); });
 }
 
+PetscErrorCode TSPararealGetCoarseSNES(TS ts, SNES *snes) {
+  return with_attachment(ts, __func__, [&](Attachment &self) {
+    *given(snes, "snes") = coarse_solver_of(ts, self.driver.settings.parareal);
+  });
+}
+
 PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol, PetscInt max_it) {
   return change_settings(ts, __func__, [&](Settings &settings) {
     set_tolerances(settings.parareal.stopping, rtol, atol, max_it);
@@ -77,7 +105,7 @@ PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol, Pe
 PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol, PetscInt *max_it) {
   return with_attachment(ts, __func__, [&](Attachment &self) {
     const Stopping &stopping = self.driver.settings.parareal.stopping;
-    if (rtol != nullptr) *rtol = stopping.rtol;
+    if (rtol != nullptr) *rtol = stopping.rtol();
     if (atol != nullptr) *atol = stopping.atol;
     if (max_it != nullptr) *max_it = max_iterations_or_default(stopping);
   });
@@ -103,6 +131,16 @@ PetscErrorCode TSPararealSetSafeguard(TS ts, PetscBool on) {
 PetscErrorCode TSPararealGetSafeguard(TS ts, PetscBool *on) {
   return query(ts, __func__, on,
                [](const Driver &driver) { return petsc_bool(driver.settings.parareal.stopping.safeguard); });
+}
+
+PetscErrorCode TSPararealSetErrorIfSerial(TS ts, PetscBool on) {
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.error_if_serial = on == PETSC_TRUE; });
+}
+
+PetscErrorCode TSPararealGetErrorIfSerial(TS ts, PetscBool *on) {
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.error_if_serial); });
 }
 
 PetscErrorCode TSPararealSetMonitor(TS ts, PetscBool on) {
@@ -171,6 +209,10 @@ PetscErrorCode TSPararealGetConvergedReason(TS ts, TSPararealConvergedReason *re
 
 PetscErrorCode TSPararealGetIterationNumber(TS ts, PetscInt *iterations) {
   return query(ts, __func__, iterations, [](const Driver &driver) { return driver.summary().iterations; });
+}
+
+PetscErrorCode TSPararealGetEstimatedError(TS ts, PetscReal *error) {
+  return query(ts, __func__, error, [](const Driver &driver) { return driver.summary().estimated_error; });
 }
 
 PetscErrorCode TSPararealGetJumps(TS ts, PetscInt *sweeps, const PetscReal *jumps[]) {

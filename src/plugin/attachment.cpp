@@ -1,8 +1,9 @@
 // How a TS changes its type. The operations themselves are in operations.cpp.
 #include "plugin/attachment.hpp"
 
-#include "stepping/integrators.hpp"
-#include "stepping/ts_equation.hpp"
+#include "internals/integrators.hpp"
+#include "plugin/options.hpp"
+#include "spacetime/world.hpp"
 
 namespace pintcast {
 namespace {
@@ -10,7 +11,7 @@ namespace {
 constexpr const char *attachment_key = "pintcast_attachment";
 
 const char *default_integrator(TS ts) {
-  return ts->dm != nullptr && has_implicit_form(ts) ? TSBEULER : TSEULER;
+  return dm_of(ts) != nullptr && has_implicit_form(ts) ? TSBEULER : TSEULER;
 }
 
 } // namespace
@@ -19,6 +20,41 @@ void Attachment::register_types() {
   check(TSInitializePackage());
   wrap_integrators(create_integrator);
   check(TSRegister(parareal_type, create_parareal));
+  watch_creation(created);
+}
+
+/// Types that the program or petsc4py has registered since the last look are wrapped before this TS can have
+/// one.
+void Attachment::created(TS ts) {
+  wrap_integrators(create_integrator);
+  Operations operations;
+  operations.destroy = first_type_follows;
+  set_operations(ts, operations);
+  check(PetscObjectAddOptionsHandler(as_object(ts), adopt_foreign_type, nullptr, nullptr));
+}
+
+PetscErrorCode Attachment::first_type_follows(TS ts) {
+  return guarded(comm_of(ts), "TSSetType", [&] {
+    if (!is_being_destroyed(ts)) of(ts).wrap_late_types();
+  });
+}
+
+void Attachment::wrap_late_types() {
+  unwrapped_types_ = wrap_integrators(create_integrator);
+  // Then this very call may be the one for the option, and has looked up no other type.
+  if (has_read_type_option(ts_)) unwrapped_types_.clear();
+}
+
+/// For a TS whose constructor was not wrapped, which thus has none of pintcast's operations.
+PetscErrorCode Attachment::adopt_foreign_type(PetscObject object, OptionItems items, void *) {
+  TS ts = reinterpret_cast<TS>(object);
+  return guarded(comm_of(ts), "TSSetFromOptions", [&] {
+    Attachment &self = of(ts);
+    if (self.wrapped_ || self.unwrapped_scopes_ > 0) return;
+    const Unwrapped scope(self);
+    self.unwrapped_types_.clear();
+    self.read_options(items);
+  });
 }
 
 Attachment &Attachment::of(TS ts) {
@@ -36,32 +72,35 @@ Attachment::Unwrapped::~Unwrapped() {
 }
 
 void Attachment::wrap() noexcept {
-  if (as_object(ts_)->type_name == nullptr) return;
+  const char *type = nullptr;
+  if (PetscObjectGetType(as_object(ts_), &type) != PETSC_SUCCESS || type == nullptr) return;
   wrapped_ = true;
-  _TSOps &ops = *ts_->ops;
-  own_ops_ = ops;
-  ops.setfromoptions = set_from_options;
-  ops.setup = set_up;
-  ops.view = view;
-  ops.reset = reset;
-  ops.destroy = destroy;
-  if (driver.has_work() && ops.step != nullptr) ops.step = step;
-  if (!driver.parareal) return;
-  ops.step = step;
-  ops.solve = nullptr;
-  ops.interpolate = interpolate;
-  if (ops.rollback != nullptr) ops.rollback = roll_back;
-  std::swap(as_object(ts_)->type_name, other_name_);
+  Operations operations = own_operations_ = operations_of(ts_);
+  operations.set_from_options = set_from_options;
+  operations.set_up = set_up;
+  operations.view = view;
+  operations.reset = reset;
+  operations.destroy = destroy;
+  if (driver.has_work() && operations.step != nullptr && operations.solve == nullptr) operations.step = step;
+  if (driver.parareal && operations.solve != nullptr) operations.solve = solve;
+  // The last step may have been replayed even if parareal is off by now.
+  if (driver.parareal || driver.replayed_step() != nullptr) {
+    if (operations.solve == nullptr) operations.step = step;
+    if (operations.interpolate != nullptr) operations.interpolate = interpolate;
+    if (operations.roll_back != nullptr) operations.roll_back = roll_back;
+  }
+  set_operations(ts_, operations);
+  if (named_parareal_) swap_type_name(ts_, other_name_);
 }
 
 void Attachment::unwrap() noexcept {
   if (!std::exchange(wrapped_, false)) return;
-  *ts_->ops = own_ops_;
-  if (driver.parareal) std::swap(as_object(ts_)->type_name, other_name_);
+  set_operations(ts_, own_operations_);
+  if (named_parareal_) swap_type_name(ts_, other_name_);
 }
 
 const char *Attachment::integrator() const {
-  return wrapped_ && driver.parareal ? other_name_ : as_object(ts_)->type_name;
+  return wrapped_ && named_parareal_ ? other_name_ : type_of(ts_);
 }
 
 PetscErrorCode Attachment::destroy(TS ts) {
@@ -69,43 +108,40 @@ PetscErrorCode Attachment::destroy(TS ts) {
     Attachment &self = of(ts);
     self.driver.stop();
     self.unwrap();
-    // A type registered since the last look would take the TS without giving this one its end.
-    const bool another_type_follows = as_object(ts)->refct > 0 && wrap_integrators(create_integrator).empty();
-    if (another_type_follows)
-      self.dismissed_ = {*ts->ops, as_object(ts)->type_name, ts->usessnes, ts->default_adapt_type,
-                         ts->setupcalled};
-    else if (ts->ops->destroy != nullptr)
-      check(ts->ops->destroy(ts));
-    if (!another_type_follows) self.driver.parareal = false;
+    // Left by a type whose constructor was not wrapped.
+    if (self.dismissed_) self.dismissed_->destroy();
+    self.dismissed_.emplace(ts);
+    if (!is_being_destroyed(ts)) {
+      self.wrap_late_types();
+      return;
+    }
+    self.dismissed_->destroy();
+    self.dismissed_.reset();
   });
 }
 
 /// Gives the TS an integrator of this type: the dismissed one with its settings if it is one, else a new one.
 void Attachment::become(const std::string &type) {
-  const std::optional<Dismissed> dismissed = std::exchange(dismissed_, std::nullopt);
+  const OnExit forget([&] { dismissed_.reset(); });
+  unwrapped_types_.clear();
   check(PetscObjectChangeTypeName(as_object(ts_), type.c_str()));
-  if (dismissed && dismissed->type == type) {
-    *ts_->ops = dismissed->ops;
-    ts_->usessnes = dismissed->uses_snes;
-    ts_->default_adapt_type = dismissed->default_adapt_type;
-    ts_->setupcalled = dismissed->set_up;
-    return;
-  }
-  if (dismissed && dismissed->ops.destroy != nullptr) check(dismissed->ops.destroy(ts_));
+  if (dismissed_ && dismissed_->type() == type) return dismissed_->reinstate();
+  if (dismissed_) dismissed_->destroy();
+  driver.forget_replayed_step();
   check(constructor_of(type)(ts_));
 }
 
 PetscErrorCode Attachment::create_integrator(TS ts) {
   return guarded(comm_of(ts), "TSSetType", [&] {
     Attachment &self = of(ts);
-    const std::string type = as_object(ts)->type_name;
+    const std::string type = type_of(ts);
     const bool by_program = self.unwrapped_scopes_ == 0;
     const Unwrapped scope(self);
     self.fine_is_default_ = false;
     self.become(type);
-    if (!by_program || !self.driver.parareal) return;
-    self.driver.parareal = self.parareal_from_options_;
-    if (self.driver.parareal)
+    if (!by_program || !self.named_parareal_) return;
+    self.driver.parareal = self.named_parareal_ = self.parareal_from_options_;
+    if (self.named_parareal_)
       self.driver.notify_once(
           text("the program calls TSSetType() after TSSetFromOptions(), which would drop -ts_type "
                "parareal; '",
@@ -117,19 +153,44 @@ PetscErrorCode Attachment::create_parareal(TS ts) {
   return guarded(comm_of(ts), "TSSetType", [&] {
     Attachment &self = of(ts);
     check(PetscFree(self.other_name_));
-    self.other_name_ = std::exchange(as_object(ts)->type_name, nullptr);
-    self.driver.parareal = true;
+    swap_type_name(ts, self.other_name_);
+    self.driver.parareal = self.named_parareal_ = self.decided_ = true;
     self.parareal_from_options_ = false;
-    self.fine_is_default_ = !self.dismissed_;
-    // An integrator that was not wrapped is gone without a trace. petsc4py's leaves a list of methods.
-    for (const std::string &type : wrap_integrators(create_integrator))
-      if (self.fine_is_default_ && (type != "python" || as_object(ts)->qlist != nullptr))
-        self.driver.notify_once(text("if the program chose its own integrator '", type,
-                                     "', name it with -ts_parareal_fine: PETSc has discarded that choice"));
+    std::string type = self.dismissed_ ? self.dismissed_->type() : "";
+    // A type that was not wrapped goes without calling destroy().
+    const bool lost = !self.unwrapped_types_.empty() && has_read_type_option(ts);
+    const std::vector<std::string> candidates = self.unwrapped_types_;
+    if (lost) type = candidates[0];
+    self.fine_is_default_ = type.empty();
     const Unwrapped scope(self);
-    self.become(self.dismissed_ ? std::string(self.dismissed_->type) : default_integrator(ts));
+    self.become(type.empty() ? default_integrator(ts) : type);
     self.driver.watch();
+    if (!lost) return;
+    require(candidates.size() == 1, PETSC_ERR_SUP,
+            "-ts_type parareal has made PETSc discard the program's own "
+            "integrator. Use -ts_parareal instead");
+    self.driver.notify_once(text("-ts_type parareal has made PETSc discard the program's integrator '", type,
+                                 "', which is made anew, without the settings that the program gave it. Use "
+                                 "-ts_parareal instead"));
   });
+}
+
+void Attachment::enable(bool on) {
+  driver.parareal = on;
+  decided_ = true;
+  named_parareal_ = named_parareal_ && on;
+}
+
+void Attachment::read_options(OptionItems items) {
+  const std::optional<bool> wish = read_parareal_switch(items, driver.parareal);
+  if (wish || (!decided_ && launched())) enable(wish.value_or(true));
+  if (named_parareal_) parareal_from_options_ = options_choose_parareal(ts_);
+  if (driver.parareal) {
+    settle_default_fine_type();
+    set_fine_type(read_parareal_options(items, ts_, integrator(), driver.settings.parareal));
+  }
+  read_forecast_options(items, driver.settings.forecast);
+  driver.watch();
 }
 
 void Attachment::set_fine_type(const std::string &type) {

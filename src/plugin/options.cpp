@@ -1,7 +1,9 @@
 #include "plugin/options.hpp"
 
+#include "internals/integrators.hpp"
+#include "internals/operations.hpp"
 #include "plugin/values.hpp"
-#include "stepping/integrators.hpp"
+#include "propagators/coarse_kit.hpp"
 
 namespace pintcast {
 namespace {
@@ -17,7 +19,9 @@ struct Option {
 /// Reads options of each kind. An option that needs a value and has none is an error, not the default.
 class Reader {
 public:
-  Reader(OptionItems items, const char *title) : PetscOptionsObject(items) { check(heading(title)); }
+  explicit Reader(OptionItems items, const char *title = nullptr) : PetscOptionsObject(items) {
+    if (title != nullptr) check(heading(title));
+  }
 
   /// Empty if the option is not given; `shown` is for -help.
   std::optional<std::string> word(const Option &option, const std::string &shown) const {
@@ -29,26 +33,22 @@ public:
     return set == PETSC_TRUE ? std::optional<std::string>(value.data()) : std::nullopt;
   }
 
-  PetscInt integer(const Option &option, PetscInt value) const {
+  template <class Number>
+  Number number(const Option &option, Number value) const {
+    constexpr bool whole = std::is_integral_v<Number>;
     PetscBool set = PETSC_FALSE;
-    require_readable(option, "a whole number", [&] {
-      check(PetscOptionsInt(option.name, option.meaning, option.setter, value, &value, &set));
+    require_readable(option, whole ? "a whole number" : "a number", [&] {
+      if constexpr (whole)
+        check(PetscOptionsInt(option.name, option.meaning, option.setter, value, &value, &set));
+      else
+        check(PetscOptionsReal(option.name, option.meaning, option.setter, value, &value, &set));
     });
     require_value(option, set == PETSC_TRUE);
     return value;
   }
 
   void count(const Option &option, std::optional<PetscInt> &value) const {
-    value = checked_count(option.name, integer(option, or_default(value)));
-  }
-
-  PetscReal real(const Option &option, PetscReal value) const {
-    PetscBool set = PETSC_FALSE;
-    require_readable(option, "a number", [&] {
-      check(PetscOptionsReal(option.name, option.meaning, option.setter, value, &value, &set));
-    });
-    require_value(option, set == PETSC_TRUE);
-    return value;
+    value = checked_count(option.name, number(option, or_default(value)));
   }
 
   /// Returns whether the option is given.
@@ -98,44 +98,79 @@ private:
 void read_stopping(const Reader &read, Stopping &stopping) {
   constexpr const char *setter = "TSPararealSetTolerances";
   const PetscReal rtol =
-      read.real({"-ts_parareal_rtol", "Relative tolerance of the jumps; 0 for the serial answer", setter},
-                stopping.rtol);
-  const PetscReal atol =
-      read.real({"-ts_parareal_atol", "Absolute tolerance of the jumps", setter}, stopping.atol);
-  const PetscInt most =
-      read.integer({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter},
-                   max_iterations_or_default(stopping));
+      read.number({"-ts_parareal_rtol", "Relative tolerance; 0 for the serial answer", setter},
+                  or_default(stopping.given_rtol));
+  const PetscReal atol = read.number({"-ts_parareal_atol", "Absolute tolerance", setter}, stopping.atol);
+  const PetscInt most = read.number({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter},
+                                    max_iterations_or_default(stopping));
   set_tolerances(stopping, rtol, atol, most);
-  read.choice({"-ts_parareal_norm", "How the jumps combine: sum or max", "TSPararealSetNormType"}, norm_names,
-              stopping.norm);
+  read.choice({"-ts_parareal_norm",
+               "What must meet the tolerance: the estimated error, or the sum or max of the jumps",
+               "TSPararealSetNormType"},
+              norm_names, stopping.norm);
   read.flag({"-ts_parareal_safeguard", "Drop what does harm, and finish serially where that is cheaper",
              "TSPararealSetSafeguard"},
             stopping.safeguard);
+}
+
+/// PETSc's options for solvers are many, and are read only if -help or one of them is given.
+void read_coarse_solver(TS ts, PararealSettings &settings) {
+  char *all = nullptr;
+  check(PetscOptionsGetAll(options_of(ts), &all));
+  const std::string given = all;
+  check(PetscFree(all));
+  const auto is_given = [&](const char *kind) {
+    return given.find(text(coarse_prefix, kind)) != std::string::npos;
+  };
+  if (is_given("snes_") || is_given("ksp_") || is_given("pc_") || is_given("sub_"))
+    coarse_solver_of(ts, settings);
+  if (settings.coarse_solver == nullptr && asked(PetscOptionsHasHelp, options_of(ts)) == PETSC_FALSE) return;
+  // The options would give the user's solver a type in every part, which would then override the defaults.
+  PararealSettings for_help;
+  check(SNESSetFromOptions(coarse_solver_of(ts, for_help)));
 }
 
 } // namespace
 
 bool options_choose_parareal(TS ts) {
   Text type{};
-  check(PetscOptionsGetString(as_object(ts)->options, as_object(ts)->prefix, "-ts_type", type.data(),
+  check(PetscOptionsGetString(options_of(ts), asked(TSGetOptionsPrefix, ts), "-ts_type", type.data(),
                               type.size(), nullptr));
   return std::string(type.data()) == parareal_type;
 }
 
-std::string read_parareal_options(OptionItems items, const std::string &fine, PararealSettings &settings) {
+bool has_read_type_option(TS ts) {
+  const char *prefix = asked(TSGetOptionsPrefix, ts);
+  PetscBool used = PETSC_FALSE;
+  check(PetscOptionsUsed(options_of(ts), text(prefix != nullptr ? prefix : "", "ts_type").c_str(), &used));
+  return used == PETSC_TRUE;
+}
+
+std::optional<bool> read_parareal_switch(OptionItems items, bool on) {
+  const bool given =
+      Reader(items).flag({"-ts_parareal", "Solve in parallel in time", "TSPararealSetEnabled"}, on);
+  return given ? std::optional(on) : std::nullopt;
+}
+
+std::string read_parareal_options(OptionItems items, TS ts, const std::string &fine,
+                                  PararealSettings &settings) {
   const Reader read(items, "Parareal options (-2 leaves the choice to pintcast)");
   read.count({"-ts_parareal_groups", "Time groups; must divide the number of ranks", "PintcastSetGroups"},
              settings.groups);
   read.count({"-ts_parareal_slices", "Time slices; by default one per group", "TSPararealSetSlices"},
              settings.slices);
+  settings.window = checked_window(
+      read.number({"-ts_parareal_window", "Length in time of the windows that are solved one after another",
+                   "TSPararealSetWindow"},
+                  or_default(settings.window)));
   const auto chosen = read.word({"-ts_parareal_fine", "Fine integrator", "TSPararealSetFineType"}, fine);
   if (const auto type =
-          read.word({"-ts_parareal_init", "Initializer: global, local, rannacher, none or a TS type",
+          read.word({"-ts_parareal_init", "Initializer: global, survey, local, rannacher, none or a TS type",
                      "TSPararealSetInitType"},
                     settings.init))
     settings.init = checked_init(*type);
   if (const auto type =
-          read.word({"-ts_parareal_coarse", "Coarse propagator: rannacher, local, none or a TS type",
+          read.word({"-ts_parareal_coarse", "Coarse propagator: tangent, rannacher, local, none or a TS type",
                      "TSPararealSetCoarseType"},
                     settings.coarse))
     settings.coarse = checked_coarse(*type);
@@ -143,6 +178,8 @@ std::string read_parareal_options(OptionItems items, const std::string &fine, Pa
       {"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"},
       settings.coarse_steps);
   read_stopping(read, settings.stopping);
+  read.flag({"-ts_parareal_error_if_serial", "Fail rather than go on serially", "TSPararealSetErrorIfSerial"},
+            settings.error_if_serial);
   read.flag({"-ts_parareal_monitor", "Print the jumps after each sweep", "TSPararealSetMonitor"},
             settings.monitor);
   read.flag({"-ts_parareal_converged_reason", "Print why the iteration ended", "TSPararealSetPrintReason"},
@@ -154,6 +191,7 @@ std::string read_parareal_options(OptionItems items, const std::string &fine, Pa
           read.word({"-ts_parareal_report", "Write the solve's record as JSON", "TSPararealSetReport"},
                     settings.report))
     settings.report = *path;
+  read_coarse_solver(ts, settings);
   return checked_fine(chosen.value_or(fine));
 }
 
@@ -172,7 +210,7 @@ void read_forecast_options(OptionItems items, ForecastSettings &settings) {
              settings.memory);
   read.count({"-ts_forecast_local_modes", "Modes of the local forecast", "TSForecastSetLocalModes"},
              settings.local_modes);
-  settings.local_energy = checked_energy(read.real(
+  settings.local_energy = checked_energy(read.number(
       {"-ts_forecast_local_energy", "Energy kept in the local time bases", "TSForecastSetLocalEnergy"},
       or_default(settings.local_energy)));
   bool guess = settings.newton_guess.value_or(true);

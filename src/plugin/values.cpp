@@ -1,7 +1,10 @@
 #include "plugin/values.hpp"
 
-#include "stepping/coarse_stepper.hpp"
-#include "stepping/integrators.hpp"
+#include "internals/integrators.hpp"
+#include "internals/operations.hpp"
+#include "propagators/coarse_stepper.hpp"
+#include "propagators/survey.hpp"
+#include "propagators/ts_tangent.hpp"
 
 #include <cmath>
 
@@ -18,8 +21,8 @@ std::string checked_method(const char *option, const std::string &type,
   return type;
 }
 
-PetscReal checked_tolerance(const char *option, PetscReal value, PetscReal default_value) {
-  if (value == PETSC_DEFAULT) return default_value;
+std::optional<PetscReal> checked_tolerance(const char *option, PetscReal value) {
+  if (value == PETSC_DEFAULT) return std::nullopt;
   require(value >= 0 && std::isfinite(value), PETSC_ERR_ARG_OUTOFRANGE, option, " is ", value,
           ". Give 0 or more");
   return value;
@@ -35,29 +38,44 @@ std::optional<PetscInt> checked_count(const char *option, PetscInt value, PetscI
 
 std::optional<PetscReal> checked_energy(PetscReal value) {
   if (value == PETSC_DEFAULT) return std::nullopt;
-  require(value > 0 && value <= 1, PETSC_ERR_ARG_OUTOFRANGE, "-ts_forecast_local_energy is ", value,
-          ". Give a fraction above 0 and up to 1");
+  require_energy("-ts_forecast_local_energy", value);
   return value;
+}
+
+std::optional<PetscReal> checked_window(PetscReal length) {
+  if (length == PETSC_DEFAULT) return std::nullopt;
+  require(length > 0 && std::isfinite(length), PETSC_ERR_ARG_OUTOFRANGE, "-ts_parareal_window is ", length,
+          ". Give a time above 0");
+  return length;
+}
+
+SNES coarse_solver_of(TS ts, PararealSettings &settings) {
+  if (settings.coarse_solver != nullptr) return settings.coarse_solver;
+  check(SNESCreate(comm_of(ts), settings.coarse_solver.out()));
+  check(PetscObjectSetOptions(as_object(settings.coarse_solver.get()), options_of(ts)));
+  check(SNESSetOptionsPrefix(settings.coarse_solver, coarse_prefix_of(ts).c_str()));
+  return settings.coarse_solver;
 }
 
 std::string checked_fine(const std::string &type) { return checked_method("-ts_parareal_fine", type, {}); }
 
 std::string checked_init(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method("-ts_parareal_init", type,
-                        {global_method, local_method, rannacher_method, no_method, shell_method});
+  return checked_method(
+      "-ts_parareal_init", type,
+      {global_method, survey_method, local_method, rannacher_method, no_method, shell_method});
 }
 
 std::string checked_coarse(const std::string &type) {
   if (type.empty()) return type;
   return checked_method("-ts_parareal_coarse", type,
-                        {local_method, rannacher_method, no_method, shell_method});
+                        {tangent_method, local_method, rannacher_method, no_method, shell_method});
 }
 
 void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations) {
   Stopping changed = stopping;
-  changed.rtol = checked_tolerance("-ts_parareal_rtol", rtol, Stopping().rtol);
-  changed.atol = checked_tolerance("-ts_parareal_atol", atol, Stopping().atol);
+  changed.given_rtol = checked_tolerance("-ts_parareal_rtol", rtol);
+  changed.atol = checked_tolerance("-ts_parareal_atol", atol).value_or(0);
   changed.max_iterations = checked_count("-ts_parareal_max_it", max_iterations, 0).value_or(-1);
   stopping = changed;
 }

@@ -8,11 +8,14 @@ namespace pintcast {
 /// Empty for PETSC_DEFAULT and PETSC_DECIDE.
 std::optional<PetscInt> checked_count(const char *option, PetscInt value, PetscInt least = 1);
 std::optional<PetscReal> checked_energy(PetscReal value);
+std::optional<PetscReal> checked_window(PetscReal length);
 std::string checked_fine(const std::string &type);
 /// An empty name stands for the default.
 std::string checked_init(const std::string &type);
 std::string checked_coarse(const std::string &type);
 
+/// Made when first asked for.
+SNES coarse_solver_of(TS ts, PararealSettings &settings);
 void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations);
 void set_model_path(ForecastSettings &settings, const std::string &path);
 

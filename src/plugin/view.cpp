@@ -1,5 +1,6 @@
 #include "plugin/view.hpp"
 
+#include "internals/operations.hpp"
 #include "support/print.hpp"
 
 namespace pintcast {
@@ -12,20 +13,37 @@ std::string or_else(const std::optional<Value> &value, const char *otherwise) {
   return value ? text(*value) : otherwise;
 }
 
-void view_parareal(PetscViewer viewer, const Driver &driver, const Method &method) {
+void view_coarse_solver(PetscViewer viewer, TS ts, SNES wishes) {
+  const auto type = [&](const char *option, const char *set) {
+    std::array<char, 256> given{};
+    check(PetscOptionsGetString(options_of(ts), coarse_prefix_of(ts).c_str(), option, given.data(),
+                                given.size(), nullptr));
+    return std::string(given[0] != '\0' ? given.data() : set != nullptr ? set : "default");
+  };
+  if (wishes == nullptr) return print_line(viewer, "coarse solver: chosen from the problem");
+  KSP ksp = asked(SNESGetKSP, wishes);
+  print_line(viewer, "coarse solver: snes ", type("-snes_type", type_of(wishes)), ", ksp ",
+             type("-ksp_type", type_of(ksp)), ", pc ", type("-pc_type", type_of(asked(KSPGetPC, ksp))));
+}
+
+void view_parareal(PetscViewer viewer, TS ts, const Driver &driver, const Method &method) {
   const PararealSettings &settings = driver.settings.parareal;
   const Stopping &stopping = settings.stopping;
   const PetscInt groups = size_of(driver.time_comm());
   const PetscInt slices = settings.slices.value_or(groups);
-  print_line(viewer, "time groups: ", groups, ", slices: ", slices);
+  print_line(viewer, "time groups: ", groups, ", slices: ", slices,
+             ", window: ", or_else(settings.window, "chosen from the solve"));
   print_line(viewer, "initializer: ", method.init, ", coarse propagator: ", method.coarse,
              ", coarse steps per slice: ", or_else(method.steps_of(method.coarse), "chosen from the slices"));
-  print_line(viewer, "tolerances: relative=", stopping.rtol, ", absolute=", stopping.atol,
-             ", norm of the jumps: ", name_of(stopping.norm, norm_names),
+  view_coarse_solver(viewer, ts, settings.coarse_solver);
+  print_line(viewer, "tolerances: relative=",
+             or_else(stopping.given_rtol, is_adaptive(ts) ? "from the TS's" : "1e-06"),
+             ", absolute=", stopping.atol, ", held against: ", name_of(stopping.norm, norm_names),
              ", maximum iterations=", stopping.max_iterations < 0 ? slices - 1 : stopping.max_iterations);
-  print_line(viewer, "safeguard: ", on_or_off(stopping.safeguard), ", monitor: ", on_or_off(settings.monitor),
-             ", converged reason: ", on_or_off(settings.print_reason),
-             ", verify: ", on_or_off(settings.verify));
+  print_line(
+      viewer, "safeguard: ", on_or_off(stopping.safeguard),
+      ", error if serial: ", on_or_off(settings.error_if_serial), ", monitor: ", on_or_off(settings.monitor),
+      ", converged reason: ", on_or_off(settings.print_reason), ", verify: ", on_or_off(settings.verify));
   if (!settings.report.empty()) print_line(viewer, "report: ", settings.report);
   const Summary &last = driver.summary();
   if (last.reason != Reason::iterating)
@@ -50,7 +68,7 @@ void view_forecast(PetscViewer viewer, const ForecastSettings &settings, const M
 void view_settings(PetscViewer viewer, TS ts, const Driver &driver) {
   if (!driver.has_work()) return;
   const Method method = choose_method(ts, driver.settings);
-  if (driver.parareal) view_parareal(viewer, driver, method);
+  if (driver.parareal) view_parareal(viewer, ts, driver, method);
   view_forecast(viewer, driver.settings.forecast, method);
   if (driver.parareal) print_line(viewer, "fine integrator: ", method.fine);
 }

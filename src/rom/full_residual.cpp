@@ -1,17 +1,8 @@
 #include "rom/full_residual.hpp"
 
-#include "stepping/ts_equation.hpp"
+#include "internals/features.hpp"
 
 namespace pintcast {
-namespace {
-
-Vec solution_of(TS ts) {
-  Vec solution = nullptr;
-  check(TSGetSolution(ts, &solution));
-  return solution;
-}
-
-} // namespace
 
 FullResidual::FullResidual(TS full, const TrialSpace &space)
     : full_(Handle<TS>::share(full)), space_(space), state_(duplicate(solution_of(full))),

@@ -1,6 +1,6 @@
 #include "rom/lspg.hpp"
 
-#include "stepping/ts_equation.hpp"
+#include "propagators/ts_equation.hpp"
 #include "support/collective.hpp"
 
 #include <cmath>
@@ -12,7 +12,7 @@ namespace {
 class StepResidual {
 public:
   StepResidual(TS reduced, ReducedModel &model) : model_(model) {
-    const std::optional<ThetaFormula> formula = TsEquation(reduced).theta_formula();
+    const std::optional<ThetaFormula> formula = theta_formula_of(reduced);
     require(formula && formula->theta > 0, PETSC_ERR_SUP,
             "An LSPG model needs the integrator beuler, cn or theta. Choose one, or use a Galerkin model");
     Vec start = nullptr;

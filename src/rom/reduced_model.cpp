@@ -1,8 +1,8 @@
 #include "rom/reduced_model.hpp"
 
+#include "propagators/ts_equation.hpp"
 #include "rom/galerkin.hpp"
 #include "rom/lspg.hpp"
-#include "stepping/ts_equation.hpp"
 
 namespace pintcast {
 namespace {
@@ -20,6 +20,16 @@ void carry_over(TS from, TS to, PetscErrorCode (*get)(TS, Value *), PetscErrorCo
 
 ReducedModel *ReducedModel::of(TS ts) { return find_composed<ReducedModel>(ts, model_key); }
 
+void solve_steps_like(TS reduced, TS coarse) {
+  if (solver_of(coarse) == nullptr || !theta_formula_of(coarse) ||
+      !has_type(asked(TSGetSNES, reduced), SNESSHELL))
+    return;
+  PetscObject model = nullptr;
+  check(PetscObjectQuery(as_object(reduced), model_key, &model));
+  check(PetscObjectCompose(as_object(coarse), model_key, model));
+  use_lspg_solver(coarse);
+}
+
 Handle<TS> create_reduced(TS full, Basis basis, Projection projection, const std::string &integrator) {
   Vec origin = nullptr;
   check(TSGetSolution(full, &origin));
@@ -29,7 +39,7 @@ Handle<TS> create_reduced(TS full, Basis basis, Projection projection, const std
   ReducedModel &model = *ReducedModel::of(reduced);
 
   check(TSSetType(reduced, integrator.c_str()));
-  if (const auto formula = TsEquation(full).theta_formula(); formula && integrator == TSTHETA) {
+  if (const auto formula = theta_formula_of(full); formula && integrator == TSTHETA) {
     check(TSThetaSetTheta(reduced, formula->theta));
     check(TSThetaSetEndpoint(reduced, formula->endpoint ? PETSC_TRUE : PETSC_FALSE));
   }

@@ -17,6 +17,9 @@ struct ReducedModel {
   FullResidual residual;
 };
 
+/// Has a coarse TS of a reduced one minimize its residuals too, if that does and if it can.
+void solve_steps_like(TS reduced, TS coarse);
+
 /// Collective. A TS for the coordinates of `full`'s state, measured from its present solution. It starts
 /// with the time settings of `full` and with the given integrator.
 Handle<TS> create_reduced(TS full, Basis basis, Projection projection, const std::string &integrator);

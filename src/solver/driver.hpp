@@ -3,14 +3,13 @@
 #include "solver/parallel_solve.hpp"
 #include "solver/recorder.hpp"
 #include "solver/serial_guesses.hpp"
-#include "stepping/hook_watch.hpp"
 
 namespace pintcast {
 
 /// Follows the solves of one TS, and records them, guesses for them or solves them in parallel.
 ///
-/// TSSolve() keeps its own loop. The driver learns of a solve through a monitor, does its work when the
-/// first step is due, and then stands in for the integrator's steps.
+/// TSSolve() keeps its own loop. The driver learns of a solve through monitors, begins its work when the
+/// first step is due, and from then on stands in for the integrator's steps.
 class Driver {
 public:
   explicit Driver(TS ts) : ts_(ts) {}
@@ -25,19 +24,19 @@ public:
   const Summary &summary() const { return summary_; }
   MPI_Comm time_comm() const;
   /// Prints a message unless this TS has done so before.
-  void notify_once(const std::string &message);
+  void notify_once(const std::string &message) {
+    experience_.notices.say(comm_of(ts_), time_comm(), message);
+  }
 
-  /// Returns whether the monitor had to be set.
+  /// Returns whether the monitors had to be set.
   bool watch();
-  /// Call before every step. If it returns true, call start() with the program's integrator in the TS.
-  bool step_is_first();
-  void start();
-  /// Takes the next step of the converged solution, if there is one; else the integrator must.
-  bool replay_step();
-  /// Call after every step, replayed or not.
-  void step_taken();
+  /// These stand in for the integrator's step, or for the whole solve of one with a loop of its own. The TS
+  /// is the program's integrator meanwhile.
+  void step(const std::function<void()> &integrate);
+  void solve(const std::function<void()> &integrate);
   /// Null unless the last step was replayed.
-  ReplayedStep *replayed_step() { return replayed_ ? &*replayed_ : nullptr; }
+  ReplayedStep *replayed_step() { return experience_.replayed ? &*experience_.replayed : nullptr; }
+  void forget_replayed_step() { experience_.replayed.reset(); }
 
   /// Gives up the solve in hand.
   void stop() noexcept;
@@ -45,35 +44,38 @@ public:
   void reset() noexcept;
 
 private:
-  enum class Phase { idle, announced, started };
-  /// Step hooks run inside the slices only once they have been seen to act.
-  enum class Hooks { unknown, on_trial, look_on, act };
+  enum class Phase {
+    /// Outside TSSolve().
+    idle,
+    /// A monitor has shown that a solve is about to take its first step.
+    announced,
+    serial,
+    parallel
+  };
 
-  static PetscErrorCode monitor(TS ts, PetscInt step, PetscReal time, Vec state, void *driver);
+  static PetscErrorCode first_monitor(TS ts, PetscInt step, PetscReal time, Vec state, void *driver);
+  static PetscErrorCode last_monitor(TS ts, PetscInt step, PetscReal time, Vec state, void *driver);
   void observe(PetscInt step, PetscReal time, Vec state);
   void record(PetscReal time, Vec state);
-  bool watches_hooks() const { return hooks_ == Hooks::on_trial || (hooks_ == Hooks::look_on && replay_); }
-  void start_parallel();
-  void start_serial();
-  void end_replay();
+  void begin_solve();
+  void begin_parallel();
+  void begin_serial();
   void end_solve();
 
   TS ts_;
   Phase phase_ = Phase::idle;
   PetscInt first_step_ = 0;
   PetscInt last_step_ = 0;
-  Hooks hooks_ = Hooks::unknown;
-  HookWatch hook_watch_;
-  std::set<std::string> said_;
+  /// Whether the monitors now running are the last. A reason that one of them sets does not end the solve.
+  bool at_end_ = false;
+  /// The integrator's own loop is running, and its return ends the solve.
+  bool in_own_loop_ = false;
+  Experience experience_;
   Summary summary_;
   std::optional<Recorder> recorder_;
-  /// Only the first group records, so under parareal its error waits until all groups can hear of it.
-  std::optional<Error> record_error_;
   std::optional<SerialGuesses> guesses_;
   std::optional<SpaceTime> comms_;
   std::optional<ParallelSolve> parallel_;
-  std::unique_ptr<Replay> replay_;
-  std::optional<ReplayedStep> replayed_;
 };
 
 } // namespace pintcast

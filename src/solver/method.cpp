@@ -1,33 +1,25 @@
 #include "solver/method.hpp"
 
-#include "stepping/coarse_stepper.hpp"
-#include "stepping/guess_hooks.hpp"
-
-#include "stepping/suitability.hpp"
-#include "stepping/ts_equation.hpp"
-#include "stepping/ts_state.hpp"
+#include "propagators/coarse_stepper.hpp"
+#include "propagators/guess_hooks.hpp"
+#include "propagators/survey.hpp"
+#include "propagators/ts_tangent.hpp"
 
 namespace pintcast {
-namespace {
-
-std::string default_coarse(TS ts) {
-  if (is_second_order(ts)) return TSALPHA2;
-  if (!shares_solver(as_object(ts)->type_name)) return no_method;
-  // Without a Jacobian, implicit steps could cost more than all the explicit ones.
-  return ts->usessnes == PETSC_TRUE || has_jacobian(ts) ? rannacher_method : no_method;
-}
-
-} // namespace
 
 std::optional<PetscInt> Method::steps_of(const std::string &type) const {
-  const bool automatic = type == rannacher_method || (coarse_is_default && type == coarse);
-  return automatic ? coarse_steps : coarse_steps.value_or(1);
+  return type == rannacher_method || type == tangent_method ? coarse_steps : coarse_steps.value_or(1);
+}
+
+bool takes_steps(const std::string &name) {
+  const auto others = {global_method, local_method, no_method, shell_method, survey_method, tangent_method};
+  return std::count(others.begin(), others.end(), name) == 0;
 }
 
 bool wants_guesses(const Settings &settings) {
   // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
   return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode &&
-                                                 settings.parareal.stopping.rtol > 0);
+                                                 settings.parareal.stopping.rtol() > 0);
 }
 
 Method choose_method(TS ts, const Settings &settings) {
@@ -35,9 +27,13 @@ Method choose_method(TS ts, const Settings &settings) {
   const PararealSettings &parareal = settings.parareal;
   const ForecastSettings &forecast = settings.forecast;
   Method method;
-  method.fine = as_object(ts)->type_name;
-  method.coarse = parareal.coarse.empty() ? default_coarse(ts) : parareal.coarse;
-  method.init = !parareal.init.empty() ? parareal.init : forecast.has_model() ? global_method : method.coarse;
+  method.fine = type_of(ts);
+  method.coarse = parareal.coarse.empty() ? tangent_method : parareal.coarse;
+  method.init_is_default = parareal.init.empty();
+  method.init = !method.init_is_default           ? parareal.init
+                : forecast.has_model()            ? global_method
+                : method.coarse == tangent_method ? survey_method
+                                                  : method.coarse;
   method.coarse_steps = parareal.coarse_steps;
   method.coarse_is_default = parareal.coarse.empty();
 
@@ -51,7 +47,9 @@ Method choose_method(TS ts, const Settings &settings) {
   return method;
 }
 
-void check_method(const Method &method, const Settings &settings, const Slicing &slicing) {
+void check_method(TS ts, const Method &method, const Settings &settings, const Slicing &slicing) {
+  for (const std::string &name : {method.coarse, method.init})
+    if (takes_steps(name) && slicing.slices() > 1) CoarseStepper::check_type(ts, name);
   const ForecastSettings &forecast = settings.forecast;
   require(!method.forecasts() || forecast.has_model(), PETSC_ERR_ARG_WRONGSTATE, "The ",
           method.uses(global_method) ? global_method : local_method,

@@ -11,7 +11,8 @@ struct Method {
   std::string init;
   std::string coarse;
   std::optional<PetscInt> coarse_steps;
-  /// Whether the coarse propagator is pintcast's choice.
+  /// Whether these are pintcast's choice, which may then change with what a window meets.
+  bool init_is_default = false;
   bool coarse_is_default = false;
   Fit fit = Fit::residual;
   PetscInt global_memory = 0;
@@ -19,20 +20,22 @@ struct Method {
   LocalSettings local;
   bool newton_guess = false;
 
-  /// Per slice, for an integrator; empty to choose from the slicing. A TSType that the user names takes one
-  /// step, as in classic parareal.
+  /// Per slice; empty to choose from the slicing. A TSType that the user names takes one step, as in classic
+  /// parareal.
   std::optional<PetscInt> steps_of(const std::string &type) const;
   bool uses(const char *method) const { return init == method || coarse == method; }
   bool forecasts() const { return uses(global_method) || uses(local_method); }
 };
 
+/// Whether a coarse propagator or initializer of this name is an integrator with a TS of its own.
+bool takes_steps(const std::string &name);
 bool wants_guesses(const Settings &settings);
 
 /// The integrator of `ts` must be the fine one.
 Method choose_method(TS ts, const Settings &settings);
 
 /// Throws if the method cannot run as the user asked.
-void check_method(const Method &method, const Settings &settings, const Slicing &slicing);
+void check_method(TS ts, const Method &method, const Settings &settings, const Slicing &slicing);
 
 /// Why Newton guesses that the user asked for are not made, or nothing.
 std::string unmet_wish_for_guesses(TS ts, const ForecastSettings &settings);

@@ -1,75 +1,36 @@
 #include "solver/parallel_solve.hpp"
 
 #include "model/record_file.hpp"
+#include "propagators/suitability.hpp"
+#include "solver/agreement.hpp"
 #include "solver/model_loading.hpp"
-#include "solver/verification.hpp"
-#include "spacetime/output.hpp"
-#include "stepping/suitability.hpp"
-#include "stepping/time_plan.hpp"
-#include "stepping/ts_state.hpp"
 #include "support/clock.hpp"
-#include "support/log_event.hpp"
 #include "support/print.hpp"
-#include "support/progress.hpp"
-
-#include <numeric>
 
 namespace pintcast {
 namespace {
 
-/// Groups that solved different problems would pass each other nonsense, or wait for ever.
-void require_same_problem(TS ts, const SpaceTime &comms, const Settings &settings) {
-  const auto real = [](auto value) { return static_cast<PetscReal>(value); };
-  const PetscReal size = norm(ts->vec_sol);
-  const Stopping &stopping = settings.parareal.stopping;
-  const char *different =
-      comms.first_difference({{"number of unknowns", real(local_state_size(ts))},
-                              {"initial state", std::isfinite(size) ? size : -1},
-                              {"start time", ts->ptime},
-                              {"step size", ts->time_step},
-                              {"final time", ts->max_time},
-                              {"step limit", real(step_limit(ts) - ts->steps)},
-                              {"number of slices", real(settings.parareal.slices.value_or(0))},
-                              {"tolerance", stopping.rtol + stopping.atol},
-                              {"use of a model", real(settings.forecast.has_model())}});
-  if (different != nullptr)
-    fail(PETSC_ERR_ARG_INCOMP, "The time groups differ in their ", different,
-         ". Every group must set up the same problem; look for uses of MPI_COMM_WORLD, of the clock and of "
-         "unseeded random numbers");
-}
+/// A program that changes the solve this often will go on doing so.
+constexpr PetscInt most_interferences = 3;
 
-Reason reason_for(Verdict verdict) {
-  switch (verdict) {
-  case Verdict::within_tolerance: return Reason::converged_tolerance;
-  case Verdict::all_slices_exact: return Reason::converged_exact;
-  case Verdict::too_many_iterations: return Reason::diverged_its;
-  case Verdict::jumps_grew: return Reason::diverged_jumps;
-  case Verdict::bad_start_value: return Reason::diverged_coarse;
-  case Verdict::fine_failed: return Reason::diverged_fine;
-  default: return Reason::converged_serial;
-  }
-}
-
-/// The share of this group's slices that lies before `time`.
-double share_done(const Slicing &slicing, int group, PetscReal time) {
-  const PetscReal start = slicing.boundary(slicing.first_of(group)).time;
-  return (time - start) / (slicing.boundary(slicing.first_of(group + 1)).time - start);
-}
+constexpr const char *remedy_for_memory = "Callbacks run out of order in the slices, and what they keep "
+                                          "cannot be taken back. Keep such state in the "
+                                          "solution vector, or solve with -ts_parareal 0";
 
 } // namespace
 
 ParallelSolve::ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
-                             std::set<std::string> &said, PetscInt first_step)
-    : ts_(ts), comms_(comms), settings_(settings), summary_(summary),
-      commentary_(comms, settings, summary, said), first_step_(first_step), started_(wall_seconds()) {
+                             Experience &experience, PetscInt first_step)
+    : ts_(ts), comms_(comms), settings_(settings), summary_(summary), experience_(experience),
+      commentary_(comms, settings, summary, experience.notices), meter_(ts), first_step_(first_step),
+      started_(wall_seconds()) {
   summary_ = {};
   summary_.groups = comms.groups();
 }
 
-void ParallelSolve::check_start() {
+void ParallelSolve::begin(const Audience &audience) {
   std::string wish;
   comms_.together([&] {
-    refuse_unsupported(ts_);
     summary_.method = choose_method(ts_, settings_);
     wish = unmet_wish_for_guesses(ts_, settings_.forecast);
     collectively(comms_.space(), [&] {
@@ -78,132 +39,254 @@ void ParallelSolve::check_start() {
       const OutputFile can_be_written(settings_.parareal.report);
     });
   });
-  require_same_problem(ts_, comms_, settings_);
+  require_same_settings(ts_, comms_, settings_, summary_.method);
   if (!wish.empty()) commentary_.notice(wish);
+  if (settings_.parareal.verify) verifier_.emplace(ts_, comms_);
+  audience_ = {comms_.largest(audience.watched ? 1 : 0) > 0,
+               comms_.largest(audience.foreign_monitors ? 1 : 0) > 0};
+  experience_.hooks.forget_step();
+  const std::string obstacle = obstacle_to_slices(ts_);
+  require_same(comms_, "use of trajectories, sensitivities or resizing", obstacle.empty() ? 0 : 1, 0);
+  if (!obstacle.empty()) return go_serial(obstacle);
+  if (!experience_.lasting_obstacle.empty()) return go_serial(experience_.lasting_obstacle);
+
+  take_snapshot(ts_, start_);
+  double loading = 0;
+  comms_.together([&] {
+    const CpuTimer timer(loading);
+    if (settings_.forecast.has_model()) load_model(ts_, settings_.forecast);
+  });
+  summary_.critical_path.seconds = summary_.setup_seconds = comms_.largest(loading);
+  schedule_.emplace(ts_, settings_, summary_.method, settings_.parareal.slices.value_or(comms_.groups()),
+                    audience_.foreign_monitors || has_step_hooks(ts_) || has_events(ts_));
+  if (!schedule_->obstacle().empty()) go_serial(schedule_->obstacle());
 }
 
-std::unique_ptr<Replay> ParallelSolve::iterate(bool watched) {
-  const Logged logged(Event::solve);
-  check_start();
-  const auto plan = plan_slices(ts_, settings_.parareal.slices.value_or(comms_.groups()), comms_.groups());
-  if (const auto *slicing = std::get_if<Slicing>(&plan))
-    return iterate_on(*slicing, comms_.largest(watched ? 1 : 0) > 0);
-  go_on_serially(std::get<std::string>(plan));
-  return nullptr;
-}
-
-std::unique_ptr<Replay> ParallelSolve::iterate_on(const Slicing &slicing, bool watched) {
-  const Method &method = summary_.method;
-  summary_.slices = slicing.slices();
-  const Handle<Vec> initial = copy_of_state(ts_);
-  auto spool = std::make_unique<Spool>(watched ? Spool::Keep::every_step : Spool::Keep::last_two_steps,
-                                       local_state_size(ts_));
-  IterationResult result;
-  {
-    const GroupsApart apart;
-    SavedStart saved(ts_, initial);
-    Relay relay(comms_);
-    Progress progress(comms_.speaks(), "parareal sweep");
-    const auto after_step = [&] {
-      relay.advance();
-      progress.update(share_done(slicing, comms_.group(), ts_->ptime));
-    };
-    Assembly::Problem problem{ts_, comms_, slicing, nullptr, initial};
-    std::optional<Assembly> assembly;
-    Cost setup;
-    comms_.together([&] {
-      const CpuTimer timer(setup.seconds);
-      check_method(method, settings_, slicing);
-      if (settings_.forecast.has_model()) problem.model = &load_model(ts_, settings_.forecast);
-      assembly.emplace(problem, method, settings_.parareal,
-                       FineStepper::Helpers{spool.get(), nullptr, after_step});
-    });
-    commentary_.describe(ts_, slicing);
-
-    Iteration iteration(comms_, relay, slicing, assembly->components(), settings_.parareal.stopping,
-                        assembly->work());
-    result = iteration.run(initial, commentary_);
-    summarize(result, setup);
-    if (settings_.parareal.verify && !result.error && summary_.reason >= Reason::diverged_its) {
-      const double paused = wall_seconds();
-      const PetscReal end_time = comms_.largest(assembly->fine().end_time());
-      saved.restore_progress();
-      summary_.serial = verify(problem, iteration, end_time);
-      started_ += wall_seconds() - paused;
-    }
+void ParallelSolve::step(const std::function<void()> &integrate) {
+  if (was_reset_ && stage_ != Stage::serial) {
+    end_replay();
+    go_serial("a step hook replaced the solution vector or the mesh");
   }
-  if (!deliver(result)) return nullptr;
-
-  Reals slice_steps;
-  for (PetscInt n = 0; n < slicing.slices(); ++n) {
-    const Work &work = result.last_of(n).fine;
-    slice_steps.push_back(work.steps);
-    ts_->snes_its += static_cast<PetscInt>(work.nonlinear_iterations);
-    ts_->ksp_its += static_cast<PetscInt>(work.linear_iterations);
-    ts_->reject += static_cast<PetscInt>(work.rejected_steps);
+  if (stage_ == Stage::replaying && replay_step()) return;
+  if (stage_ == Stage::between_windows && experience_.hooks.awaits_hooks()) judge_hooks();
+  if (stage_ == Stage::between_windows && !experience_.hooks.on_trial(ts_) && schedule_->is_due()) {
+    open_window();
+    if (asked(TSGetConvergedReason, ts_) < 0) return;
+    if (stage_ == Stage::replaying && replay_step()) return;
   }
-  return std::make_unique<Replay>(ts_, comms_, slicing, std::move(spool), std::move(slice_steps));
+  serial_step(integrate);
 }
 
-void ParallelSolve::summarize(const IterationResult &result, Cost setup) {
-  summary_.reason = reason_for(result.verdict);
-  summary_.iterations = result.iterations();
-  summary_.setup_seconds = comms_.largest(setup.seconds + result.preparation.seconds);
-  summary_.critical_path = critical_path({result.preparation.steps, summary_.setup_seconds}, result.sweeps);
-  summary_.nonlinear_iterations = reduced(comms_.time(), MPI_SUM, result.nonlinear_iterations);
-  for (PetscInt n = 0; n < summary_.slices; ++n)
-    summary_.steps += static_cast<PetscInt>(result.last_of(n).fine.steps);
+void ParallelSolve::judge_hooks() {
+  using Kind = Interference::Kind;
+  std::optional<Interference> found;
+  comms_.together([&] { found = experience_.hooks.after_hooks(ts_); });
+  const PetscReal worst = comms_.largest(found ? static_cast<PetscReal>(found->kind) : -1);
+  const std::optional<Kind> kind = worst < 0 ? std::nullopt : std::optional(static_cast<Kind>(worst));
+  experience_.hooks.learn(ts_, kind);
+  if (kind == Kind::mesh) go_serial("a step hook replaced the solution vector or the mesh");
+  if (experience_.hooks.function_changes() >= most_interferences)
+    go_serial(experience_.lasting_obstacle =
+                  "a step hook keeps changing the function, which thus depends on more "
+                  "than the time and the state");
 }
 
-bool ParallelSolve::deliver(const IterationResult &result) {
-  const bool errors_wanted = ts_->errorifstepfailed == PETSC_TRUE;
-  // A program that handles failed steps itself gets the last sound step, as from a serial run.
-  if (result.verdict == Verdict::left_plan || (result.verdict == Verdict::fine_failed && !errors_wanted)) {
-    go_on_serially(result.error->what());
-    return false;
+void ParallelSolve::open_window() {
+  using Doubt = WindowRequest::Doubt;
+  experience_.resume_integrator();
+  WindowRequest request;
+  schedule_->plan(request);
+  request.watched = audience_.watched;
+  request.hooks_inside = experience_.hooks.run_inside();
+  if (has_step_hooks(ts_) || experience_.hooks.function_changes() > 0)
+    request.doubt = Doubt::each_step;
+  else if (audience_.foreign_monitors)
+    request.doubt = Doubt::sometimes;
+  const PetscReal iterations_before = meter_.counted.nonlinear_iterations;
+  WindowOutcome outcome = solve_window(
+      {ts_, comms_, settings_, summary_.method, commentary_, meter_, verifier_ ? &*verifier_ : nullptr},
+      request);
+  summary_.nonlinear_iterations +=
+      reduced(comms_.time(), MPI_SUM, meter_.counted.nonlinear_iterations - iterations_before);
+  may_have_drifted_ = solver_of(ts_) != nullptr;
+  account_for(outcome);
+  schedule_->window_done(outcome);
+  if (!outcome.result.sweeps.empty()) accept(outcome);
+}
+
+void ParallelSolve::account_for(const WindowOutcome &outcome) {
+  const IterationResult &result = outcome.result;
+  summary_.setup_seconds += outcome.setup.seconds;
+  summary_.critical_path += outcome.setup;
+  if (result.sweeps.empty()) return;
+  ++summary_.windows;
+  summary_.slices = std::max(summary_.slices, outcome.slices);
+  summary_.iterations = std::max(summary_.iterations, result.iterations());
+  for (const Sweep &sweep : result.sweeps) add_sweep(sweep, summary_);
+}
+
+void ParallelSolve::accept(WindowOutcome &outcome) {
+  const IterationResult &result = outcome.result;
+  const bool errors_wanted = fails_with_error(ts_);
+  const Limits limits = limits_of(ts_);
+  switch (result.verdict) {
+  case Verdict::open_seam: {
+    const std::string cause = text(
+        "at time ", outcome.seam_time,
+        ", two slices disagree about the same step. The time groups differ, or a step depends on more than "
+        "the time and the state, as with a lagged Jacobian in a Rosenbrock method or a function with a "
+        "memory");
+    if (outcome.lasting_change > 1e-4 || experience_.hooks.run_inside())
+      diverge(Reason::diverged_fine,
+              Error(PETSC_ERR_SUP, text("The program has hidden state: ", cause, ". ", remedy_for_memory)));
+    may_have_drifted_ = true;
+    return go_serial(experience_.lasting_obstacle = cause);
   }
-  if (result.verdict == Verdict::fine_failed)
+  case Verdict::fine_failed:
+    // A program that handles failed steps itself gets the last sound step, as from a serial run.
+    if (!errors_wanted) return go_serial(result.error->what());
     diverge(
+        Reason::diverged_fine,
         Error(result.error->code(),
               text(result.error->what(), ". The fine integrator had an exact start value, so a serial run "
                                          "should fail too; if it does not, use -ts_parareal_coarse none")));
-  if (summary_.slices > 1 && is_adaptive(ts_) && summary_.steps > step_limit(ts_) - ts_->steps) {
-    go_on_serially("the step limit comes before the final time");
-    return false;
+  case Verdict::left_plan: return go_serial(result.error->what());
+  default: break;
   }
-  if (summary_.reason > Reason::iterating) return true;
-  if (errors_wanted)
-    diverge(Error(PETSC_ERR_NOT_CONVERGED,
-                  text("Parareal did not converge due to ", name_of(summary_.reason), " after iteration ",
-                       summary_.iterations, ". Leave -ts_parareal_safeguard on to get the serial answer")));
-  if (summary_.reason != Reason::diverged_its) ts_->reason = TS_DIVERGED_NONLINEAR_SOLVE;
-  return summary_.reason == Reason::diverged_its;
+  const bool unfinished = outcome.end_time < limits.time * (1 - 1e-14) && !settings_.parareal.window;
+  const PetscReal steps_over =
+      outcome.work.steps - static_cast<PetscReal>(limits.step - asked(TSGetStepNumber, ts_));
+  if (is_adaptive(ts_) && outcome.slices > 1 && !settings_.parareal.window &&
+      steps_over + (unfinished ? 1 : 0) > 0)
+    return go_serial("the step limit comes before the final time");
+
+  const Reason reason = reason_for(result.verdict);
+  summary_.reason = weaker(reason, summary_.reason);
+  if (reason < Reason::iterating && errors_wanted)
+    diverge(reason,
+            Error(PETSC_ERR_NOT_CONVERGED,
+                  text("Parareal did not converge due to ", name_of(reason), " after iteration ",
+                       result.iterations(), ". Leave -ts_parareal_safeguard on to get the serial answer")));
+  if (reason < Reason::diverged_its) check(TSSetConvergedReason(ts_, TS_DIVERGED_NONLINEAR_SOLVE));
+  if (!outcome.replay) return;
+  summary_.estimated_error = summary_.estimated_error * result.estimate.amplification + result.estimate.error;
+  summary_.serial_steps += outcome.serial_steps;
+  add_counts(ts_, {static_cast<PetscInt>(outcome.work.nonlinear_iterations),
+                   static_cast<PetscInt>(outcome.work.linear_iterations),
+                   static_cast<PetscInt>(outcome.work.rejected_steps)});
+  replay_ = std::move(outcome.replay);
+  experience_.replayed.emplace(ts_);
+  stage_ = Stage::replaying;
 }
 
-void ParallelSolve::diverge(const Error &error) {
-  ts_->reason = TS_DIVERGED_NONLINEAR_SOLVE;
+bool ParallelSolve::replay_step() {
+  if (!replaying_since_) replaying_since_ = cpu_seconds();
+  const std::optional<Interference> interference = replay_->step(*experience_.replayed);
+  if (interference || replay_->finished()) end_replay();
+  if (interference) react_to(*interference);
+  may_have_drifted_ = false;
+  return !interference;
+}
+
+void ParallelSolve::end_replay() {
+  if (replaying_since_)
+    summary_.replay_seconds += cpu_seconds() - *std::exchange(replaying_since_, std::nullopt);
+  const bool early = replay_ && !replay_->finished();
+  replay_.reset();
+  if (stage_ == Stage::replaying) stage_ = Stage::between_windows;
+  if (early) comms_.meet_other_groups_or_abort("one time group left TSSolve() early");
+}
+
+void ParallelSolve::react_to(const Interference &interference) {
+  using Kind = Interference::Kind;
+  const std::string deed = "a monitor or hook of the program " + interference.deed;
+  const PetscReal time = asked(TSGetTime, ts_);
+  if (interference.kind == Kind::memory)
+    diverge(Reason::diverged_fine,
+            Error(PETSC_ERR_SUP,
+                  text("The program has hidden state: at time ", time,
+                       ", its step hooks act otherwise than they did in the slices. ", remedy_for_memory)));
+  if (interference.kind == Kind::function_earlier)
+    diverge(Reason::diverged_fine,
+            Error(PETSC_ERR_SUP,
+                  text("A monitor of the program changed the function shortly before time ", time,
+                       ", and has since been shown steps that were made without that change. Make it "
+                       "in a step hook (TSSetPreStep), or solve with -ts_parareal 0")));
+  if (verifier_) verifier_->forget_states();
+  experience_.hooks.learn(ts_, interference.kind);
+  schedule_->window_cut_short();
+  if (interference.kind == Kind::mesh) {
+    experience_.replayed.reset();
+    check(TSRestartStep(ts_));
+  }
+  if (interference.kind == Kind::mesh || ++interferences_ == most_interferences) return go_serial(deed);
+  commentary_.notice(text(deed, " at time ", time, ", so the later steps are solved again"));
+}
+
+void ParallelSolve::serial_step(const std::function<void()> &integrate) {
+  experience_.resume_integrator();
+  const PetscInt iterations_before = asked(TSGetSNESIterations, ts_);
+  const double wall = wall_seconds();
+  double cpu = 0;
+  {
+    const CpuTimer timer(cpu);
+    integrate();
+  }
+  const auto iterations = static_cast<PetscReal>(asked(TSGetSNESIterations, ts_) - iterations_before);
+  if (verifier_) verifier_->count_own_step(cpu, wall_seconds() - wall, iterations);
+  own_seconds_ += cpu;
+  summary_.nonlinear_iterations += iterations * comms_.groups();
+  ++summary_.critical_path.steps;
+  ++summary_.serial_steps;
+  may_have_drifted_ = may_have_drifted_ || (summary_.windows > 0 && solver_of(ts_) != nullptr);
+  if (stage_ == Stage::serial) return;
+  if (std::exchange(may_have_drifted_, false)) follow_first_group(ts_, comms_);
+  if (asked(TSGetConvergedReason, ts_) < 0) return;
+  schedule_->serial_step_taken();
+  if (experience_.hooks.on_trial(ts_)) comms_.together([&] { experience_.hooks.before_hooks(ts_); });
+}
+
+void ParallelSolve::go_serial(const std::string &cause) {
+  stage_ = Stage::serial;
+  summary_.reason = Reason::converged_serial;
+  commentary_.solving_serially(asked(TSGetTime, ts_), cause);
+}
+
+void ParallelSolve::diverge(Reason reason, const Error &error) {
+  summary_.reason = reason;
+  experience_.replayed.reset();
+  restore_snapshot(start_, ts_);
+  check(TSSetConvergedReason(ts_, TS_DIVERGED_NONLINEAR_SOLVE));
   conclude();
   throw error;
 }
 
-void ParallelSolve::go_on_serially(const std::string &cause) {
-  commentary_.notice(text("solving serially from time ", ts_->ptime, ": ", cause));
-  summary_.reason = Reason::converged_serial;
-  summary_.serial.reset();
-  serial_part_ = {ts_->steps, ts_->snes_its, cpu_seconds()};
-}
-
 void ParallelSolve::conclude() {
-  summary_.steps = ts_->steps > first_step_ ? ts_->steps - first_step_ : summary_.steps;
-  summary_.wall_seconds = comms_.largest(wall_seconds() - started_);
-  if (serial_part_) {
-    summary_.critical_path.steps += static_cast<PetscReal>(ts_->steps - serial_part_->first_step);
-    summary_.critical_path.seconds += comms_.largest(cpu_seconds() - serial_part_->cpu_seconds);
-    summary_.nonlinear_iterations +=
-        static_cast<PetscReal>((ts_->snes_its - serial_part_->first_iteration) * comms_.groups());
-    if (ts_->reason < 0) summary_.reason = Reason::diverged_fine;
+  end_replay();
+  if (may_have_drifted_ && !was_reset_) follow_first_group(ts_, comms_);
+  const bool failed = asked(TSGetConvergedReason, ts_) < 0;
+  if (failed && summary_.reason >= Reason::iterating) summary_.reason = Reason::diverged_fine;
+  if (summary_.reason < Reason::iterating && !failed)
+    check(TSSetConvergedReason(ts_, TS_DIVERGED_NONLINEAR_SOLVE));
+  if (summary_.reason == Reason::iterating) {
+    summary_.reason = Reason::converged_serial;
+    commentary_.notice("the solve was serial, since it ended or met events before slices could be of use");
   }
-  if (summary_.reason < Reason::iterating && ts_->reason >= 0) ts_->reason = TS_DIVERGED_NONLINEAR_SOLVE;
+  const Stopping &stopping = settings_.parareal.stopping;
+  const bool bounded =
+      stopping.norm == JumpNorm::error && stopping.atol == 0 && (stopping.given_rtol || !is_adaptive(ts_));
+  if (summary_.windows > 1 && bounded && !failed && summary_.estimated_error > 2 * stopping.rtol())
+    commentary_.notice(text("the equation has amplified the error of earlier windows to about ",
+                            scientific(summary_.estimated_error, 0), ". Tighten -ts_parareal_rtol"));
+
+  summary_.steps = asked(TSGetStepNumber, ts_) - first_step_;
+  const double own_seconds = comms_.largest(own_seconds_);
+  summary_.serial_seconds += own_seconds;
+  summary_.critical_path.seconds += own_seconds;
+  summary_.replay_seconds = comms_.largest(summary_.replay_seconds);
+  summary_.wall_seconds =
+      comms_.largest(wall_seconds() - started_ - (verifier_ ? verifier_->wall_seconds_spent() : 0));
+  if (verifier_ && summary_.reason >= Reason::diverged_its) summary_.serial = verifier_->figures();
   comms_.throw_if_any(attempt([&] {
     if (!comms_.speaks()) return;
     print_outcome(standard_output(PETSC_COMM_SELF), summary_, settings_.parareal.print_reason);

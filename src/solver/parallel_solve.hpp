@@ -1,47 +1,86 @@
 #pragma once
 
-#include "solver/commentary.hpp"
-#include "stepping/replay.hpp"
+#include "solver/schedule.hpp"
 
 namespace pintcast {
 
-/// One TSSolve() under parareal. Every function is collective over all groups, which throw together.
+/// What one TS has shown in its solves so far.
+struct Experience {
+  HookWatch hooks;
+  Notices notices;
+  /// Why slices must not be tried again, or nothing.
+  std::string lasting_obstacle;
+  /// Empty unless the last step was replayed.
+  std::optional<ReplayedStep> replayed;
+
+  /// Call before the integrator takes a step.
+  void resume_integrator() {
+    if (replayed) replayed->resume_integrator();
+    replayed.reset();
+  }
+};
+
+/// One TSSolve() under parareal: windows, whose steps are replayed, and serial steps before, between and
+/// after them. Every function is collective over all groups, which throw together.
 class ParallelSolve {
 public:
-  ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary,
-                std::set<std::string> &said, PetscInt first_step);
+  struct Audience {
+    /// Whether anything looks at each step, and whether that includes monitors of the program's own.
+    bool watched;
+    bool foreign_monitors;
+  };
 
-  /// Iterates to the end of the solve and leaves the TS where it was. Returns the steps for TSSolve() to
-  /// take, or null if it must integrate by itself. `watched` tells whether anything looks at each step.
-  std::unique_ptr<Replay> iterate(bool watched);
-  /// The steps that were iterated for no longer hold.
-  void go_on_serially(const std::string &cause);
+  ParallelSolve(TS ts, const SpaceTime &comms, Settings &settings, Summary &summary, Experience &experience,
+                PetscInt first_step);
+
+  void begin(const Audience &audience);
+  /// Stands in for the integrator's step, which `integrate` takes.
+  void step(const std::function<void()> &integrate);
+  /// TSReset() has been called.
+  void note_reset() { was_reset_ = true; }
+  /// Groups that leave a replay early must all do so, or the others would wait for its steps.
+  void end_replay();
   /// Completes the summary, prints and writes it.
   void conclude();
 
 private:
-  void check_start();
-  std::unique_ptr<Replay> iterate_on(const Slicing &slicing, bool watched);
-  void summarize(const IterationResult &result, Cost setup);
-  /// Whether there is a solution to replay.
-  bool deliver(const IterationResult &result);
-  [[noreturn]] void diverge(const Error &error);
+  enum class Stage { between_windows, replaying, serial };
+
+  void judge_hooks();
+  void open_window();
+  void account_for(const WindowOutcome &outcome);
+  void accept(WindowOutcome &outcome);
+  bool replay_step();
+  void react_to(const Interference &interference);
+  void serial_step(const std::function<void()> &integrate);
+  void go_serial(const std::string &cause);
+  [[noreturn]] void diverge(Reason reason, const Error &error);
 
   TS ts_;
   const SpaceTime &comms_;
   Settings &settings_;
   Summary &summary_;
+  Experience &experience_;
   Commentary commentary_;
+  TsMeter meter_;
+  std::optional<Verifier> verifier_;
+  std::optional<Schedule> schedule_;
+  std::unique_ptr<Replay> replay_;
 
+  Stage stage_ = Stage::between_windows;
+  Audience audience_{};
   PetscInt first_step_;
-  /// Moved forward by the time that verification takes.
+  /// An error leaves the TS here.
+  Snapshot start_;
+  PetscInt interferences_ = 0;
+  /// Whether speculation may have left the groups' solvers different since they last agreed on a state.
+  bool may_have_drifted_ = false;
+  bool was_reset_ = false;
   double started_;
-  struct SerialPart {
-    PetscInt first_step;
-    PetscInt first_iteration;
-    double cpu_seconds;
-  };
-  std::optional<SerialPart> serial_part_;
+  /// Processor time of the serial steps.
+  double own_seconds_ = 0;
+  /// Processor time when the last replayed step began.
+  std::optional<double> replaying_since_;
 };
 
 } // namespace pintcast

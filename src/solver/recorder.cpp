@@ -1,7 +1,7 @@
 #include "solver/recorder.hpp"
 
+#include "internals/ts_state.hpp"
 #include "spacetime/shared_names.hpp"
-#include "stepping/ts_state.hpp"
 #include "support/log_event.hpp"
 
 #include <map>
@@ -40,7 +40,15 @@ void Recorder::begin_run(Vec state) {
            text("the program solves more than once, so later runs are recorded as '", name, "' and so on"));
 }
 
-void Recorder::observe(PetscReal time, Vec state) {
+void Recorder::observe(PetscReal time, Vec state, bool held) {
+  const auto add = [&] { append(time, state); };
+  if (!held)
+    add();
+  else if (!held_error_)
+    held_error_ = attempt(std::cref(add));
+}
+
+void Recorder::append(PetscReal time, Vec state) {
   const Logged logged(Event::record);
   // A step that failed or was taken back shows its start again.
   const bool known = writer_ && writer_->ends_with(time, state);
@@ -53,6 +61,8 @@ void Recorder::observe(PetscReal time, Vec state) {
 }
 
 void Recorder::end_solve(bool succeeded) {
+  if (const auto error = std::exchange(held_error_, std::nullopt); error && succeeded)
+    throw Error(error->code(), error->what());
   if (!std::exchange(solving_, false)) return;
   // The steps that extend a sound run are kept even if the solve then fails.
   if (succeeded || extending_) {

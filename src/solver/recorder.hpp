@@ -15,11 +15,15 @@ public:
   static void start_numbering_anew(const std::string &path);
 
   const std::string &path() const { return path_; }
-  void observe(PetscReal time, Vec state);
+  /// Only the first group records. So under parareal an error is `held` until all groups can hear of it.
+  void observe(PetscReal time, Vec state, bool held);
+  const std::optional<Error> &held_error() const { return held_error_; }
+  /// Throws the error that was held, if the solve has succeeded.
   void end_solve(bool succeeded);
 
 private:
   void begin_run(Vec state);
+  void append(PetscReal time, Vec state);
 
   TS ts_;
   MPI_Comm comm_;
@@ -27,6 +31,7 @@ private:
   std::optional<RunWriter> writer_;
   /// Of the present run among those to the path.
   int number_ = 0;
+  std::optional<Error> held_error_;
   bool solving_ = false;
   bool extending_ = false;
 };

@@ -1,21 +1,24 @@
 #include "solver/serial_guesses.hpp"
 
 #include "forecast/residual_fit.hpp"
-#include "stepping/ts_equation.hpp"
+#include "internals/progress.hpp"
+#include "propagators/ts_equation.hpp"
 #include "support/log_event.hpp"
 
 namespace pintcast {
 namespace {
 
 Instant expected_end(TS ts) {
-  const PetscReal by_steps = ts->ptime + static_cast<PetscReal>(step_limit(ts) - ts->steps) * ts->time_step;
-  return {ts->steps, is_adaptive(ts) ? ts->max_time : std::min(ts->max_time, by_steps)};
+  const Instant now = current_instant(ts);
+  const Limits limits = limits_of(ts);
+  const PetscReal by_steps = now.time + static_cast<PetscReal>(limits.step - now.step) * now.dt;
+  return {now.step, is_adaptive(ts) ? limits.time : std::min(limits.time, by_steps)};
 }
 
 } // namespace
 
 SerialGuesses::SerialGuesses(TS ts, std::shared_ptr<const Model> model, const Method &method)
-    : ts_(ts), model_(std::move(model)), fit_(method.fit), initial_(copy_of(ts->vec_sol)),
+    : ts_(ts), model_(std::move(model)), fit_(method.fit), initial_(copy_of(solution_of(ts))),
       start_(current_instant(ts)), end_(expected_end(ts)), guess_(initial_), hooks_(ts, guess_) {
   guess_.fit_each_stretch(method.global_memory, [this](const Samples &samples) { return fit(samples); });
   guess_.begin_stretch(start_.time, initial_, end_.time);

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "propagators/guess_hooks.hpp"
 #include "solver/method.hpp"
 #include "spacetime/space_time.hpp"
-#include "stepping/guess_hooks.hpp"
 
 namespace pintcast {
 

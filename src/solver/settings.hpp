@@ -2,8 +2,8 @@
 #pragma once
 
 #include "forecast/forecast.hpp"
-#include "parareal/judge.hpp"
-#include "stepping/shells.hpp"
+#include "parareal/stopping.hpp"
+#include "propagators/shells.hpp"
 
 namespace pintcast {
 
@@ -12,7 +12,7 @@ constexpr const char *local_method = "local";
 constexpr const char *no_method = "none";
 
 constexpr std::array<const char *, 3> fit_names{"mode", "joint", "residual"};
-constexpr std::array<const char *, 2> norm_names{"sum", "max"};
+constexpr std::array<const char *, 3> norm_names{"sum", "max", "error"};
 
 template <class Choice, std::size_t length>
 const char *name_of(Choice choice, const std::array<const char *, length> &names) {
@@ -25,12 +25,17 @@ struct PararealSettings {
   /// Only to check: the communicators decide.
   std::optional<PetscInt> groups;
   std::optional<PetscInt> slices;
+  /// In time.
+  std::optional<PetscReal> window;
   std::string init;
   std::string coarse;
   std::optional<PetscInt> coarse_steps;
   InitFunction init_function;
   CoarseFunction coarse_function;
+  /// Holds the user's settings for the solvers of coarse propagators, and never solves. Null without any.
+  Handle<SNES> coarse_solver;
   Stopping stopping;
+  bool error_if_serial = false;
   bool monitor = false;
   bool print_reason = false;
   bool verify = false;

@@ -12,6 +12,43 @@ const char *name_of(Reason reason) {
   return names[static_cast<int>(reason) - static_cast<int>(Reason::diverged_fine)];
 }
 
+Reason reason_for(Verdict verdict) {
+  switch (verdict) {
+  case Verdict::within_tolerance: return Reason::converged_tolerance;
+  case Verdict::all_slices_exact: return Reason::converged_exact;
+  case Verdict::too_many_iterations: return Reason::diverged_its;
+  case Verdict::jumps_grew: return Reason::diverged_jumps;
+  case Verdict::bad_start_value: return Reason::diverged_coarse;
+  default: return Reason::converged_serial;
+  }
+}
+
+Reason weaker(Reason first, Reason second) {
+  if (std::min(first, second) < Reason::iterating) return std::min(first, second);
+  if (first == Reason::converged_serial || second == Reason::converged_serial)
+    return Reason::converged_serial;
+  return first == Reason::converged_tolerance || second == Reason::converged_tolerance
+             ? Reason::converged_tolerance
+             : Reason::converged_exact;
+}
+
+void add_sweep(const Sweep &sweep, Summary &summary) {
+  const Cost path = sweep.critical_path();
+  summary.critical_path += path;
+  if (sweep.serial) {
+    summary.serial_seconds += path.seconds;
+    return;
+  }
+  double slowest = 0;
+  double mean = 0;
+  for (PetscInt n = sweep.first; n < sweep.end; ++n) {
+    slowest = std::max(slowest, sweep.slices[n].after.seconds);
+    mean += sweep.slices[n].after.seconds / static_cast<double>(sweep.end - sweep.first);
+  }
+  summary.imbalance_seconds += slowest - mean;
+  summary.coarse_seconds += path.seconds - slowest;
+}
+
 std::string to_json(const Summary &summary) {
   JsonObject json;
   const auto add_count = [&](const char *key, PetscInt value) {
@@ -20,11 +57,14 @@ std::string to_json(const Summary &summary) {
   json.add("reason", name_of(summary.reason));
   add_count("iterations", summary.iterations);
   add_count("steps", summary.steps);
+  add_count("serial_steps", summary.serial_steps);
+  add_count("windows", summary.windows);
   add_count("slices", summary.slices);
   add_count("groups", summary.groups);
   json.add("fine", summary.method.fine);
   json.add("init", summary.method.init);
   json.add("coarse", summary.method.coarse);
+  json.add("estimated_error", summary.estimated_error);
   json.add("jumps", summary.jumps);
   json.add("jump_sums", summary.jump_sums);
   json.add("nonlinear_iterations", summary.nonlinear_iterations);
@@ -34,6 +74,7 @@ std::string to_json(const Summary &summary) {
   json.add("critical_path_seconds", summary.critical_path.seconds);
   if (summary.serial) {
     json.add("true_error", summary.serial->error);
+    json.add("worst_field", summary.serial->field);
     json.add("serial_wall_seconds", summary.serial->wall_seconds);
     json.add("serial_cpu_seconds", summary.serial->cpu_seconds);
     json.add("serial_nonlinear_iterations", summary.serial->nonlinear_iterations);
@@ -46,10 +87,12 @@ void print_outcome(PetscViewer viewer, const Summary &summary, bool with_reason)
   if (with_reason)
     print_line(viewer, "Parareal solve ",
                summary.reason > Reason::iterating ? "converged" : "did not converge", " due to ",
-               name_of(summary.reason), " iterations ", summary.iterations);
+               name_of(summary.reason), " iterations ", summary.iterations, ", estimated error ",
+               scientific(summary.estimated_error, 1));
   if (!summary.serial) return;
   const Verification &serial = *summary.serial;
-  print_line(viewer, "Parareal true error ", scientific(serial.error), ", measured speedup ",
+  print_line(viewer, "Parareal true error ", scientific(serial.error),
+             serial.field.empty() ? "" : " in field " + serial.field, ", measured speedup ",
              fixed(serial.wall_seconds / summary.wall_seconds), " on ", counted(summary.groups, "group"),
              ", modelled speedup ", fixed(serial.cpu_seconds / summary.critical_path.seconds), " on ",
              counted(summary.slices, "group"), " (training not included)");

@@ -1,6 +1,7 @@
 // The record of a parareal solve, the same on all ranks.
 #pragma once
 
+#include "parareal/judge.hpp"
 #include "solver/method.hpp"
 
 namespace pintcast {
@@ -18,11 +19,15 @@ enum class Reason {
 };
 
 const char *name_of(Reason reason);
+Reason reason_for(Verdict verdict);
+/// For a solve whose windows ended for both reasons.
+Reason weaker(Reason first, Reason second);
 
 /// A serial run beside the parallel one.
 struct Verification {
-  /// The largest relative difference at the ends of the slices.
+  /// The largest relative difference of any field at the ends of the slices, and that field.
   PetscReal error = 0;
+  std::string field;
   double wall_seconds = 0;
   double cpu_seconds = 0;
   PetscReal nonlinear_iterations = 0;
@@ -33,6 +38,10 @@ struct Summary {
   Method method;
   PetscInt iterations = 0;
   PetscInt steps = 0;
+  /// Those that the program's integrator took on every group alike, or in one slice after the other.
+  PetscInt serial_steps = 0;
+  PetscInt windows = 0;
+  PetscReal estimated_error = 0;
   PetscInt slices = 1;
   PetscInt groups = 1;
   Reals jumps;
@@ -42,9 +51,18 @@ struct Summary {
   /// The part of the critical path before any slice starts: loading the model and fitting.
   double setup_seconds = 0;
   Cost critical_path;
+  /// Other parts of it: serial steps, coarse work and the tangent, and waiting for the slowest slice.
+  double serial_seconds = 0;
+  double coarse_seconds = 0;
+  double imbalance_seconds = 0;
+  /// Beside it: handing the steps to the program, and its monitors and hooks.
+  double replay_seconds = 0;
   std::vector<std::string> notices;
   std::optional<Verification> serial;
 };
+
+/// Adds its critical path, part by part.
+void add_sweep(const Sweep &sweep, Summary &summary);
 
 std::string to_json(const Summary &summary);
 

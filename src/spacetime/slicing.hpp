@@ -1,18 +1,9 @@
 #pragma once
 
 #include "support/dense.hpp"
+#include "support/instant.hpp"
 
 namespace pintcast {
-
-/// A point on the time axis, with what the integrator needs to go on from there.
-struct Instant {
-  /// With adaptive steps it is not known in advance, and is that of the start.
-  PetscInt step = 0;
-  PetscReal time = 0;
-  PetscReal dt = 0;
-  /// The step size to return to after one that was cut to meet an output time.
-  PetscReal postponed_dt = 0;
-};
 
 /// Slices in time, and the groups that own them. Each group has consecutive slices, or none.
 class Slicing {

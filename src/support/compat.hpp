@@ -1,12 +1,10 @@
 // Every difference between the PETSc and SLEPc versions that pintcast builds with.
 #pragma once
 
+#include <petscdm.h>
 #include <petscts.h>
 #include <slepcbv.h>
 #include <type_traits>
-#if SLEPC_VERSION_GE(3, 20, 0)
-#include <slepc/private/bvimpl.h>
-#endif
 
 static_assert(std::is_same_v<PetscScalar, double>,
               "pintcast needs PETSc with real scalars in double precision");
@@ -18,7 +16,7 @@ static_assert(std::is_same_v<PetscScalar, double>,
 // TS keeps its list of output times in a structure that changed with 3.23.
 #define PINTCAST_HAS_TIME_SPAN PETSC_VERSION_LT(3, 23, 0)
 #define PINTCAST_HAS_RESIZE PETSC_VERSION_GE(3, 20, 0)
-#define PINTCAST_HAS_RUN_STEPS PETSC_VERSION_GE(3, 23, 0)
+#define PINTCAST_HAS_RUN_STEPS PETSC_VERSION_GE(3, 24, 0)
 
 namespace pintcast {
 
@@ -42,13 +40,6 @@ private:
   PetscStack saved_ = petscstack;
 #endif
 };
-
-/// From 3.20 a BV pads its columns. BVSetLeadingDimension() wants the same number on all ranks.
-inline void store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
-#if SLEPC_VERSION_GE(3, 20, 0)
-  bv->ld = local_rows;
-#endif
-}
 
 /// Makes `object` own `payload` and delete it when the object is destroyed.
 template <class Payload>

@@ -169,6 +169,11 @@ PetscReal median(Reals values) {
   return values[values.size() / 2];
 }
 
+void require_energy(const char *name, PetscReal energy) {
+  require(energy > 0 && energy <= 1, PETSC_ERR_ARG_OUTOFRANGE, name, " is ", energy,
+          ". Give a fraction above 0 and up to 1, such as 0.999999");
+}
+
 PetscInt rank_for_energy(const Reals &sigma, PetscReal energy) {
   // Summing from the small end keeps an energy close to 1 meaningful.
   PetscReal allowed = (1 - energy) * std::accumulate(sigma.rbegin(), sigma.rend(), 0.0);

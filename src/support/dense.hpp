@@ -94,6 +94,8 @@ Reals symmetric_eigen(Matrix &a);
 bool solve_positive_definite(Matrix a, Matrix &b);
 /// Of at least one value.
 PetscReal median(Reals values);
+/// Throws unless `energy`, which the user knows as `name`, is a fraction.
+void require_energy(const char *name, PetscReal energy);
 /// The fewest leading values that make up `energy` of the sum of all.
 PetscInt rank_for_energy(const Reals &sigma, PetscReal energy);
 

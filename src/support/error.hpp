@@ -27,6 +27,25 @@ private:
   Origin origin_;
 };
 
+/// A failure that another start value might have avoided. Any other Error ends the solve.
+class PropagationFailure : public Error {
+public:
+  enum class Kind {
+    failed,
+    /// The steps were not those that the slices were planned for.
+    left_plan
+  };
+
+  PropagationFailure(Kind kind, PetscErrorCode code, const std::string &message)
+      : Error(code, message), kind_(kind) {}
+  PropagationFailure(PetscErrorCode code, const std::string &message)
+      : PropagationFailure(Kind::failed, code, message) {}
+  Kind kind() const { return kind_; }
+
+private:
+  Kind kind_;
+};
+
 template <class... Parts>
 std::string text(const Parts &...parts) {
   std::ostringstream stream;

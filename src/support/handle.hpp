@@ -24,6 +24,22 @@ bool has_type(Object object, const char *type) {
   return match == PETSC_TRUE;
 }
 
+/// Null if the object has no type yet.
+template <class Object>
+const char *type_of(Object object) {
+  const char *type = nullptr;
+  check(PetscObjectGetType(as_object(object), &type));
+  return type;
+}
+
+/// The result of one of PETSc's getters.
+template <class Object, class Value>
+Value asked(PetscErrorCode (*get)(Object, Value *), const std::common_type_t<Object> &object) {
+  Value value{};
+  check(get(object, &value));
+  return value;
+}
+
 /// What compose_owned() put on `object` under `key`, or null.
 template <class Payload, class Object>
 Payload *find_composed(Object object, const char *key) {

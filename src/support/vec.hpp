@@ -4,6 +4,8 @@
 #include "support/handle.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <limits>
 #include <petscvec.h>
 
@@ -52,6 +54,17 @@ inline PetscReal norm(Vec vec) {
   PetscReal value = 0;
   check(VecNorm(vec, NORM_2, &value));
   return value;
+}
+
+/// A state that could not be made travels as NaN.
+inline bool is_finite(Vec state) { return std::isfinite(norm(state)); }
+
+/// A number in [-1, 1) that looks random, and depends on the row and the seed alone.
+inline PetscReal scattered(PetscInt row, int seed = 0) {
+  constexpr std::uint64_t odd = 0x9E3779B97F4A7C15;
+  std::uint64_t word = (static_cast<std::uint64_t>(row) * 16 + seed + 1) * odd;
+  word = (word ^ (word >> 32U)) * odd;
+  return static_cast<PetscReal>(word >> 40U) / 8388608 - 1;
 }
 
 /// |truth - other| / |truth|. Two zero vectors are at distance 0, and zero is at 1 from all others.
@@ -103,11 +116,15 @@ inline void spoil(Vec vec) {
   std::fill_n(WriteArray(vec).data(), local_size(vec), std::numeric_limits<PetscScalar>::quiet_NaN());
 }
 
-/// An error in a callback leaves behind the read locks that PETSc took for it.
-inline void unlock(Vec vec) {
+inline PetscInt locks_on([[maybe_unused]] Vec vec) {
   PetscInt locks = 0;
-  if (vec != nullptr) check(VecLockGet(vec, &locks));
-  for (; locks > 0; --locks) check(VecLockReadPop(vec));
+  check(VecLockGet(vec, &locks));
+  return locks;
+}
+
+/// An error in a callback leaves behind the read locks that PETSc took for it.
+inline void unlock(Vec vec, PetscInt kept = 0) {
+  for (PetscInt locks = vec != nullptr ? locks_on(vec) : 0; locks > kept; --locks) check(VecLockReadPop(vec));
 }
 
 } // namespace pintcast

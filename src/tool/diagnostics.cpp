@@ -10,13 +10,12 @@ namespace {
 
 Reals knots_after_start(const Traces &traces) { return {traces.knots().begin() + 1, traces.knots().end()}; }
 
-/// Times x columns.
-Matrix orthonormal_time_basis(const Traces &traces, PetscInt mode) {
-  Matrix courses(count(traces.knots()) - 1, traces.runs());
-  for (PetscInt knot = 1; knot < count(traces.knots()); ++knot)
-    courses.place(knot - 1, 0, traces.at_knot(knot).block(mode, 1, 0, traces.runs()));
-  const Svd svd(courses);
-  return svd.u.left(svd.rank(1e-12));
+/// For each leading mode, times x columns.
+std::vector<Matrix> orthonormal_time_bases(const Traces &traces, PetscInt modes) {
+  const std::vector<Matrix> combinations = time_basis_combinations(traces, modes);
+  std::vector<Matrix> bases = traces.changes(traces.knots()[0], knots_after_start(traces), modes);
+  for (PetscInt mode = 0; mode < modes; ++mode) bases[mode] = multiply(bases[mode], combinations[mode]);
+  return bases;
 }
 
 /// Modes x times.
@@ -44,8 +43,7 @@ void stability(PetscViewer out, const ModelFile &model, const Arguments &argumen
   require(memory <= steps / slices, PETSC_ERR_USER_INPUT, "-memory ", memory, " is longer than a slice of ",
           steps / slices, " steps. Use a shorter memory or fewer slices");
   const std::optional<PetscReal> energy = arguments.real("-local_energy");
-  require(energy.value_or(1) > 0 && energy.value_or(1) <= 1, PETSC_ERR_USER_INPUT,
-          "-local_energy must be a fraction above 0 and up to 1");
+  require_energy("-local_energy", energy.value_or(1));
   const Traces traces = model.traces();
   const LocalWeights weights(traces, model.header().modes, {arguments.count("-local_modes"), energy, false});
   const auto time_of = [&](PetscInt step) {
@@ -80,9 +78,10 @@ void project(PetscViewer out, const ModelFile &model, const Arguments &arguments
           PETSC_ERR_ARG_INCOMP, "The run '", run->path(), "' does not span the model's time, ",
           traces.knots()[0], " to ", times.back(), ". Record it like the training runs");
   const Matrix courses = coordinates_of(comm_of(out), *run, model, times).transpose();
+  const std::vector<Matrix> bases = orthonormal_time_bases(traces, courses.columns());
   print_line(out, "# mode  projection_error    magnitude");
   for (PetscInt mode = 0; mode < courses.columns(); ++mode) {
-    const Matrix basis = orthonormal_time_basis(traces, mode);
+    const Matrix &basis = bases[mode];
     Matrix course = courses.block(0, courses.rows(), mode, 1);
     const PetscReal size = course.norm();
     course.add(-1, multiply(basis, multiply(transposed(basis), course)));
@@ -97,7 +96,7 @@ void time_basis(PetscViewer out, const ModelFile &model, const Arguments &argume
           counted(model.header().modes, "mode"));
   const Traces traces = model.traces();
   const Reals times = knots_after_start(traces);
-  const Matrix basis = orthonormal_time_basis(traces, mode - 1);
+  const Matrix basis = orthonormal_time_bases(traces, mode).back();
   print_line(out, "# time, then the ", counted(basis.columns(), "basis vector"));
   for (PetscInt i = 0; i < count(times); ++i) {
     std::string line = scientific(times[i], 8);

@@ -71,9 +71,8 @@ void plan(PetscViewer out, const ModelFile &model, const Arguments &arguments) {
                " after one sweep. Each iteration costs another; more runs may avoid it.");
   const PetscInt slices = best_slices(machine, most);
   if (global_speedup(machine.with(slices)) <= 1) return print_line(out, "# Suggested: a serial solve.");
-  print_line(out, "# Suggested: mpiexec -n ", slices * space_ranks,
-             " ... -ts_type parareal -ts_parareal_groups ", slices, " -ts_parareal_slices ", slices,
-             " -ts_forecast_memory ", machine.memory);
+  print_line(out, "# Suggested: mpiexec -n ", slices * space_ranks, " ... -ts_parareal -ts_parareal_groups ",
+             slices, " -ts_parareal_slices ", slices, " -ts_forecast_memory ", machine.memory);
 }
 
 } // namespace pintcast

@@ -226,42 +226,30 @@ TEST_CASE("Steps outside TSSolve are serial, and cancelled monitors do no harm")
   CHECK(reported("slices") == 5);
 }
 
-TEST_CASE("An integrator with a history says that it restarts") {
-  const std::string notices = check_program(fixed_steps + "-ts_type bdf", watch_and_solve, 1e-3);
-  CHECK_THAT(notices, Contains("restarted at each slice"));
+TEST_CASE("An integrator's history crosses the slices") {
+  const std::string type = GENERATE("bdf", "bdf -ts_bdf_order 5", "alpha -ts_alpha_radius 0.3");
+  CHECK(check_program(fixed_steps + "-ts_type " + type, watch_and_solve).empty());
 }
 
-TEST_CASE("What cannot be sliced is refused") {
-  Problem problem(fixed_steps + parareal);
-  SECTION("events") {
-    PetscInt direction = 0;
-    PetscBool terminate = PETSC_FALSE;
-    const auto indicator = [](TS, PetscReal time, Vec, PetscScalar *value, void *) -> PetscErrorCode {
-      *value = time - 0.4;
-      return PETSC_SUCCESS;
-    };
-    check(TSSetEventHandler(problem.ts, 1, &direction, &terminate, indicator, nullptr, nullptr));
-    CHECK_THAT(error_of([&] { problem.solve(); }), Contains("does not support events"));
-  }
-  SECTION("adjoints") {
-    problem.set_options("-ts_save_trajectory -ts_trajectory_type memory");
-    CHECK_THAT(error_of([&] { problem.solve(); }), Contains("does not support adjoints"));
-  }
-  SECTION("a hook that replaces the solution") {
-    check(TSSetPostStep(problem.ts, [](TS ts) {
-      Vec state = nullptr;
-      PetscCall(TSGetSolution(ts, &state));
-      return TSSetSolution(ts, copy_of(state));
-    }));
-    CHECK_THAT(error_of([&] { problem.solve(); }), Contains("replaced the solution vector or the mesh"));
-  }
-  SECTION("an integrator with its own loop") {
-    problem.set_options("-ts_parareal_fine pseudo");
-    CHECK_THAT(error_of([&] { problem.solve(); }), Contains("does not support the integrator 'pseudo'"));
-  }
-  SECTION("a clone") {
-    Handle<TS> clone;
-    check(TSClone(problem.ts, clone.out()));
-    CHECK_THAT(error_of([&] { check(TSSolve(clone, problem.state)); }), Contains("TSClone"));
-  }
+TEST_CASE("What cannot be sliced is solved serially, with a notice or on request an error") {
+  const auto replace = [](TS ts) { return TSSetSolution(ts, copy_of(asked(TSGetSolution, ts))); };
+  const bool by_hook = GENERATE(true, false);
+  const std::string options = fixed_steps + (by_hook ? "" : "-ts_type glee");
+  const std::string notices = check_program(options, [&](Problem &problem) {
+    if (by_hook) check(TSSetPostStep(problem.ts, replace));
+    problem.solve();
+  });
+  CHECK_THAT(notices, Contains("solving serially") &&
+                          Contains(by_hook ? "replaced the solution vector" : "'glee' cannot be restarted"));
+  CHECK(reported("serial_steps") == 40);
+  Problem strict(options + " -ts_parareal -ts_parareal_error_if_serial");
+  if (by_hook) check(TSSetPostStep(strict.ts, replace));
+  CHECK_THAT(error_of([&] { strict.solve(); }), Contains("-ts_parareal_error_if_serial forbids"));
+}
+
+TEST_CASE("A clone of a TS of type parareal is refused") {
+  const Problem problem(fixed_steps + parareal);
+  Handle<TS> clone;
+  check(TSClone(problem.ts, clone.out()));
+  CHECK_THAT(error_of([&] { check(TSSolve(clone, problem.state)); }), Contains("TSClone"));
 }

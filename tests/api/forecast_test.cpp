@@ -156,14 +156,17 @@ TEST_CASE("Counted steps agree with the speedup formulas") {
       return reported("critical_path_steps");
     };
     CAPTURE(slices, memory, iterations);
-    // The formulas charge one coarse step for the last slice, which needs none, and let no sweeps overlap.
+    // The formulas charge one coarse step for the last slice, which needs none. They know nothing of the step
+    // that each sweep takes to check the seams, or of the one that every group takes first.
+    const int seams = iterations + 1;
     const std::array<std::pair<PetscReal, PetscReal>, 3> pairs{
-        {{counted("beuler", "beuler") + iterations + 1, 60 / classic_speedup(paper)},
-         {counted("local", "local"), 60 / local_speedup(paper)},
-         {counted("global", "local"), 60 / global_speedup(paper)}}};
+        {{counted("beuler", "beuler") - 1, 60 / classic_speedup(paper)},
+         {counted("local", "local") - seams - 1 - memory, 60 / local_speedup(paper)},
+         {counted("global", "local") - seams, 60 / global_speedup(paper)}}};
     for (const auto &[found, formula] : pairs) {
       CHECK(found <= formula + 1e-9);
-      CHECK(found >= (iterations == 0 ? formula - 1e-9 : (iterations + 1) * paper.per_slice()));
+      CHECK(found >= (iterations == 0 ? formula - memory - 1e-9
+                                      : (iterations + 1) * paper.per_slice() - seams - memory));
     }
   }
 }

@@ -191,7 +191,8 @@ TEST_CASE("Growing jumps are caught, or without the safeguard are an error") {
   if (guarded_solve) {
     CHECK_THAT(notices_of([&] { parallel.solve(); }), Contains("the jumps grow"));
     check_same(parallel, Problem(fixed_steps, {0}).solve());
-    CHECK(reported("critical_path_steps") <= 1.3 * 40);
+    // Each slice takes one more step, to check its seam.
+    CHECK(reported("critical_path_steps") <= 1.3 * (40 + 10));
   } else {
     CHECK_THAT(error_of([&] { parallel.solve(); }), Contains("DIVERGED_JUMPS"));
     CHECK(parallel.reason() < 0);

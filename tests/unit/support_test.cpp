@@ -75,21 +75,23 @@ TEST_CASE("An error on the last rank reaches all ranks") {
   CHECK_THROWS_WITH(collectively(comm, on_last), "from the last");
 }
 
-TEST_CASE("The safeguard charges every correction unless the sweeps overlap") {
-  const PetscReal first_excess = GENERATE(0.5, 2.0);
-  Judge judge({}, {});
+TEST_CASE("The safeguard finishes serially when the rate of convergence cannot repay the corrections") {
+  const PetscReal second_excess = GENERATE(0.2, 90.0);
+  Stopping stopping;
+  stopping.norm = JumpNorm::sum;
+  Judge judge(stopping, {}, false, 0);
   for (const PetscInt k : {0, 1}) {
-    Sweep sweep{k, false, false, std::vector<SliceRecord>(21)};
+    Sweep sweep{k, 21, false, false, std::vector<SliceRecord>(21)};
     for (PetscInt n = k; n < 21; ++n) {
       SliceRecord &slice = sweep.slices[n];
       slice.outcome = Outcome::fine;
-      slice.excess = n == k ? first_excess : k == 0 ? 6 : 3;
-      slice.passing.steps = 20;
-      slice.fine.steps = 100;
-      slice.after.steps = 80;
+      slice.jump.excess = k == 0 ? 100 : second_excess;
+      slice.passing.effort = 2e7;
+      slice.fine.work.effort = slice.after.effort = 1e8;
     }
-    judge.observe(sweep);
+    CHECK_FALSE(judge.first_look(sweep));
+    judge.decide(sweep);
   }
-  // About six more iterations of 100 steps, with corrections of 380, against 1900 serial steps.
-  CHECK(judge.verdict() == (first_excess > 1 ? Verdict::iterate : Verdict::finish_serially));
+  // One more sweep of 1e8 against 19e8 serially, or about fifty.
+  CHECK(judge.verdict() == (second_excess < 1 ? Verdict::iterate : Verdict::finish_serially));
 }

@@ -20,7 +20,7 @@ Handle<Vec> as_vec(const Matrix &values) {
 }
 
 /// x <- A x, in steps of length 1.
-class LinearSystem : public FinePropagator, public Sampler {
+class LinearSystem : public FinePropagator, public Propagator, public Sampler {
 public:
   LinearSystem(Matrix step, PetscInt per_slice) : step_(std::move(step)), per_slice_(per_slice) {}
 
@@ -29,7 +29,9 @@ public:
     return state;
   }
   std::string name() const override { return "linear"; }
-  Work work_of_last_slice() const override { return {}; }
+  void advance(PetscInt slice, const SliceStart &start, FineStates &states, FineRecord &) override {
+    advance(slice, start.state, states.end);
+  }
   void advance(PetscInt, Vec start, Vec end) override {
     copy_in(after(per_slice_, entries(start)).data(), end);
   }
@@ -62,7 +64,7 @@ Model model_of(const Matrix &restriction, const std::vector<Matrix> &time_bases)
 }
 
 struct Silence : IterationListener {
-  void sweep_done(const Sweep &) override {}
+  void sweep_done(const Sweep &, const Estimate &) override {}
   void notice(const std::string &) override {}
 };
 
@@ -71,11 +73,11 @@ Reals errors_after(PetscInt iterations, const Slicing &slicing, LinearSystem &fi
                    const Matrix &initial) {
   const SpaceTime comms(PETSC_COMM_SELF, PETSC_COMM_WORLD);
   Relay relay(comms);
-  const Work work;
+  const Meter meter;
   Silence silence;
   Iteration iteration(comms, relay, slicing, {&fine, &coarse, nullptr, &coarse},
-                      {0, 0, iterations, JumpNorm::max, false}, work);
-  iteration.run(as_vec(initial), silence);
+                      {0, 0, iterations, JumpNorm::max, false}, meter, as_vec(initial));
+  iteration.run(silence);
   Reals errors(slicing.slices());
   for (PetscInt n = slicing.first_of(comms.group()); n < slicing.first_of(comms.group() + 1); ++n)
     errors[n] = distance(entries(iteration.end_of(n)), fine.after(slicing.boundary(n + 1).step, initial));

@@ -1,0 +1,38 @@
+#include "internals/events.hpp"
+
+#include "internals/private.hpp"
+#include "support/collective.hpp"
+
+namespace pintcast {
+
+bool has_events(TS ts) { return ts->event != nullptr; }
+
+bool is_amid_event(TS ts) { return ts->event != nullptr && ts->event->status != TSEVENT_NONE; }
+
+EventWatch::EventWatch(TS ts, PetscReal time, Vec solution)
+    : ts_(ts), values_(ts->event->nevents), earlier_(values_) {
+  evaluate(time, solution);
+}
+
+void EventWatch::evaluate(PetscReal time, Vec solution) {
+  std::swap(values_, earlier_);
+  check(ts_->event->eventhandler(ts_, time, solution, values_.data(), ts_->event->ctx));
+  for (PetscInt i = 0; i < count(values_); ++i)
+    if (std::abs(values_[i]) < ts_->event->vtol[i]) values_[i] = 0;
+}
+
+bool EventWatch::meets_event(PetscReal time, Vec solution) {
+  evaluate(time, solution);
+  bool met = false;
+  for (PetscInt i = 0; i < count(values_); ++i)
+    met = met || values_[i] == 0 || (earlier_[i] != 0 && (values_[i] > 0) != (earlier_[i] > 0));
+  return reduced(comm_of(ts_), MPI_MAX, met ? 1 : 0) > 0;
+}
+
+PetscReal EventWatch::signs() const {
+  PetscReal code = 0;
+  for (PetscInt i = 0; i < count(values_); ++i) code += values_[i] > 0 ? scattered(i) : 0;
+  return reduced(comm_of(ts_), MPI_SUM, code);
+}
+
+} // namespace pintcast

@@ -1,0 +1,30 @@
+// The program's events (TSSetEventHandler), as far as one can look for them without handling them.
+#pragma once
+
+#include "support/dense.hpp"
+
+namespace pintcast {
+
+bool has_events(TS ts);
+/// Whether PETSc is locating an event, or has yet to finish the steps that follow one.
+bool is_amid_event(TS ts);
+
+/// Follows the program's indicator functions along some states. Collective over one group.
+class EventWatch {
+public:
+  EventWatch(TS ts, PetscReal time, Vec solution);
+
+  /// Whether PETSc would look for an event in the step that led here.
+  bool meets_event(PetscReal time, Vec solution);
+  /// Tells apart the states whose indicators have other signs.
+  PetscReal signs() const;
+
+private:
+  void evaluate(PetscReal time, Vec solution);
+
+  TS ts_;
+  Reals values_;
+  Reals earlier_;
+};
+
+} // namespace pintcast

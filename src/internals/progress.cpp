@@ -1,0 +1,150 @@
+#include "internals/progress.hpp"
+
+#include "internals/features.hpp"
+#include "internals/private.hpp"
+#include "support/collective.hpp"
+
+namespace pintcast {
+namespace {
+
+PetscInt no_position = 0;
+
+#if PINTCAST_HAS_TIME_SPAN
+PetscReal &postponed_dt(TS ts) { return ts->adapt->dt_span_cached; }
+
+PetscInt &span_position(TS ts) { return ts->tspan != nullptr ? ts->tspan->spanctr : no_position; }
+
+/// Does for the time span what TSStep() does after a step.
+void pass_output_time(TS ts) {
+  if (ts->tspan == nullptr) return;
+  const PetscReal slack = ts->tspan->reltol * ts->time_step + ts->tspan->abstol;
+  PetscInt &position = span_position(ts);
+  while (position + 1 < ts->tspan->num_span_times && ts->ptime >= ts->tspan->span_times[position] - slack)
+    ++position;
+}
+#else
+PetscReal &postponed_dt(TS ts) { return ts->adapt->dt_eval_times_cached; }
+
+PetscInt &span_position(TS) { return no_position; }
+
+void pass_output_time(TS) {}
+#endif
+
+/// An error may have interrupted the program while it filled a matrix.
+void finish_assembly(Mat matrix) {
+  if (matrix == nullptr) return;
+  const bool interrupted = matrix->was_assembled == PETSC_TRUE && matrix->assembled == PETSC_FALSE;
+  if (reduced(comm_of(matrix), MPI_MAX, interrupted ? 1 : 0) == 0) return;
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
+} // namespace
+
+Limits limits_of(TS ts) {
+  Limits limits{ts->max_time, ts->max_steps, ts->exact_final_time};
+#if PINTCAST_HAS_RUN_STEPS
+  if (ts->run_steps < ts->max_steps - ts->start_step) limits.step = ts->start_step + ts->run_steps;
+#endif
+  return limits;
+}
+
+void add_counts(TS ts, const SolverCounts &counts) {
+  ts->snes_its += counts.nonlinear_iterations;
+  ts->ksp_its += counts.linear_iterations;
+  ts->reject += counts.rejected_steps;
+}
+
+Instant current_instant(TS ts) {
+  return {ts->steps, ts->ptime, ts->time_step, postponed_dt(ts), ts->adapt->timestepjustdecreased};
+}
+
+void set_instant(TS ts, const Instant &instant) {
+  ts->steps = instant.step;
+  ts->ptime = instant.time;
+  ts->time_step = instant.dt;
+  postponed_dt(ts) = instant.postponed_dt;
+  ts->adapt->timestepjustdecreased = instant.steps_held;
+}
+
+void restart_at(TS ts, const Instant &instant) {
+  if (ts->reason < 0 && ts->snes != nullptr)
+    for (Mat matrix : {ts->snes->jacobian_pre, ts->snes->jacobian, ts->Brhs, ts->Arhs})
+      finish_assembly(matrix);
+  set_instant(ts, instant);
+  ts->ptime_prev = instant.time;
+  span_position(ts) = 0;
+  pass_output_time(ts);
+  ts->steprestart = PETSC_TRUE;
+  ts->steprollback = PETSC_FALSE;
+  ts->reason = TS_CONVERGED_ITERATING;
+  ts->num_snes_failures = 0;
+  ts->rhsjacobian.time = PETSC_MIN_REAL;
+  if (ts->snes == nullptr) return;
+  // Even explicit integrators reject a step while the last nonlinear solve stands as failed.
+  ts->snes->reason = SNES_CONVERGED_ITERATING;
+  // A lagged Jacobian is renewed, since it belongs to some other state.
+  ts->snes->jac_iter = ts->snes->pre_iter = 0;
+}
+
+bool was_rolled_back(TS ts) { return ts->steprollback == PETSC_TRUE; }
+
+SolverCounts step_quietly(TS ts) {
+  ts->snes_its = ts->ksp_its = ts->reject = 0;
+  ts->errorifstepfailed = PETSC_FALSE;
+  // Rosenbrock methods change the lag during a step, and do not put it back when a stage fails.
+  const bool renews_jacobian = ts->snes != nullptr && ts->snes->lagjacobian == 1;
+  const OnExit mend([&] {
+    if (renews_jacobian && ts->reason < 0) ts->snes->lagjacobian = 1;
+  });
+  const PetscErrorCode code = TSStep(ts);
+  if (code != PETSC_SUCCESS) ts->reason = TS_DIVERGED_STEP_REJECTED;
+  check(code);
+  return {ts->snes_its, ts->ksp_its, ts->reject};
+}
+
+void skip_step(TS ts, const Limits &limits, Instant &now) {
+  const PetscReal reach = (2 + std::max<PetscReal>(2, ts->adapt->matchstepfac[1])) * now.dt;
+  if (limits.final_time_mode != TS_EXACTFINALTIME_MATCHSTEP ||
+      (now.time + reach < limits.time && !has_output_times(ts))) {
+    now.time += now.dt;
+    ++now.step;
+    return;
+  }
+  set_instant(ts, now);
+  const Override<PetscViewer> quiet(ts->adapt->monitor, nullptr);
+  PetscBool accepted = PETSC_TRUE;
+  PetscReal next_dt = now.dt;
+  check(TSAdaptChoose(ts->adapt, ts, now.dt, nullptr, &next_dt, &accepted));
+  ts->ptime += now.dt;
+  ts->time_step = next_dt;
+  ++ts->steps;
+  pass_output_time(ts);
+  now = current_instant(ts);
+}
+
+SavedProgress::SavedProgress(TS ts)
+    : time_(ts->ptime), previous_time_(ts->ptime_prev), dt_(ts->time_step), max_time_(ts->max_time),
+      postponed_dt_(postponed_dt(ts)), steps_(ts->steps), max_steps_(ts->max_steps),
+      held_(ts->adapt->timestepjustdecreased), snes_its_(ts->snes_its), ksp_its_(ts->ksp_its),
+      rejections_(ts->reject), snes_failures_(ts->num_snes_failures), span_position_(span_position(ts)),
+      fail_with_error_(ts->errorifstepfailed), rolled_back_(ts->steprollback), reason_(ts->reason),
+      final_time_mode_(ts->exact_final_time), snes_(ts->snes) {
+  if (snes_ != nullptr) lags_ = {snes_->lagjacobian, snes_->lagpreconditioner};
+}
+
+SavedProgress::~SavedProgress() {
+  if (snes_ == nullptr) return;
+  snes_->lagjacobian = lags_[0];
+  snes_->lagpreconditioner = lags_[1];
+}
+
+UncontrolledSteps::UncontrolledSteps(TS ts)
+    : accept_(ts->adapt->always_accept, PETSC_TRUE), monitor_(ts->adapt->monitor, nullptr),
+      final_time_mode_(ts->exact_final_time, TS_EXACTFINALTIME_STEPOVER) {}
+
+PretendedState::PretendedState(TS ts, const Instant &instant, Vec solution, Vec velocity)
+    : step_(ts->steps, instant.step), time_(ts->ptime, instant.time), dt_(ts->time_step, instant.dt),
+      solution_(ts->vec_sol, solution), velocity_(ts->vec_dot, velocity) {}
+
+} // namespace pintcast

@@ -1,0 +1,71 @@
+#include "parareal/estimate.hpp"
+
+namespace pintcast {
+namespace {
+
+using Unit = PetscReal Size::*;
+
+/// Where the tangent is missing or cannot follow the path, a slice is not trusted to damp anything.
+Reals errors_at_ends(const Sweep &sweep, Unit unit, bool watched) {
+  Reals errors(sweep.slices.size());
+  PetscReal unseen = 0;
+  PetscReal amplified = 0;
+  for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) {
+    const SliceRecord &slice = sweep.slices[n];
+    const PetscReal entering = sweep.slices[n - 1].jump.*unit + slice.history.*unit;
+    if (!sweep.linearized) {
+      unseen += entering;
+      amplified = slice.gain * (amplified + entering);
+    } else if (slice.outlook.resolved) {
+      unseen *= slice.growth();
+    } else {
+      unseen += std::max<PetscReal>(0, slice.start_error.*unit - slice.end_error.*unit);
+    }
+    errors[n] = std::max({slice.end_error.*unit + unseen, amplified, slice.lasting.*unit});
+    if (watched) errors[n] = std::max(errors[n], slice.start_error.*unit);
+    if (!std::isfinite(entering) || std::isnan(errors[n]))
+      errors[n] = std::numeric_limits<PetscReal>::infinity();
+  }
+  return errors;
+}
+
+/// With adaptive steps and nobody watching, the program sees only the last state. The others then count for
+/// less, as a check on the tangent.
+PetscReal worst(const Sweep &sweep, const Reals &errors, bool last_alone) {
+  const PetscReal largest = *std::max_element(errors.begin(), errors.end());
+  return last_alone ? std::max(errors[sweep.end - 1], largest / 10) : largest;
+}
+
+PetscReal noise_at_end(const Sweep &sweep, Unit unit) {
+  if (sweep.first + 1 >= sweep.end || sweep.linearized)
+    return sweep.first + 1 < sweep.end ? sweep.slices[sweep.end - 1].noise.*unit : 0;
+  PetscReal sum = 0;
+  for (PetscInt n = sweep.first; n < sweep.end; ++n) sum += sweep.slices[n].noise.*unit;
+  return sum;
+}
+
+} // namespace
+
+Estimate estimate_error(const Sweep &sweep, const Stopping &stopping, bool adaptive) {
+  const Reals relative = errors_at_ends(sweep, &Size::relative, false);
+  const Reals excess = errors_at_ends(sweep, &Size::excess, stopping.watched);
+  Estimate estimate;
+  for (PetscInt n = 0; n < count(relative); ++n) estimate.at_ends.push_back({relative[n], excess[n]});
+  estimate.error = adaptive ? relative[sweep.end - 1] + noise_at_end(sweep, &Size::relative)
+                            : worst(sweep, relative, false);
+  for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) estimate.amplification *= sweep.slices[n].growth();
+
+  if (stopping.norm == JumpNorm::error) {
+    // A tolerance that the user gives is about the serial run's very steps.
+    if (stopping.given_rtol) estimate.noise_excess = 2 * noise_at_end(sweep, &Size::excess);
+    estimate.excess = worst(sweep, excess, adaptive && !stopping.watched) + estimate.noise_excess;
+    return estimate;
+  }
+  for (PetscInt n = sweep.first; n + 1 < sweep.end; ++n) {
+    const PetscReal one = sweep.slices[n].jump.excess + sweep.slices[n + 1].history.excess;
+    estimate.excess = stopping.norm == JumpNorm::sum ? estimate.excess + one : std::max(estimate.excess, one);
+  }
+  return estimate;
+}
+
+} // namespace pintcast

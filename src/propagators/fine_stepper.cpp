@@ -1,0 +1,316 @@
+#include "propagators/fine_stepper.hpp"
+
+#include "internals/recovery.hpp"
+#include "internals/ts_state.hpp"
+#include "propagators/fields.hpp"
+#include "propagators/guess_hooks.hpp"
+#include "spacetime/output.hpp"
+#include "support/log_event.hpp"
+
+namespace pintcast {
+namespace {
+
+[[noreturn]] void leave_plan(const std::string &cause) {
+  throw PropagationFailure(PropagationFailure::Kind::left_plan, PETSC_ERR_SUP, cause);
+}
+
+/// Whether `time` is at `target`, but for the round-off of a step that was cut to reach it.
+bool has_reached(PetscReal time, PetscReal target) {
+  return time >= target - 10 * PETSC_MACHINE_EPSILON * std::abs(target);
+}
+
+/// What hooks print is left to the replay, which runs them in order.
+std::unique_ptr<MutedOutput> mute_hooks(TS ts) {
+  return has_step_hooks(ts) ? std::make_unique<MutedOutput>() : nullptr;
+}
+
+bool iterates(SNES snes) { return snes != nullptr && !has_type(snes, SNESKSPONLY); }
+
+} // namespace
+
+FineStepper::FineStepper(TsEquation &equation, TsMeter &meter, const Slicing &slicing, const Snapshot &origin)
+    : ts_(equation.ts()), equation_(equation), meter_(meter), slicing_(slicing), origin_(origin),
+      solution_(Handle<Vec>::share(solution_of(ts_))), dm_(Handle<DM>::share(dm_of(ts_))),
+      limits_(limits_of(ts_)), output_times_(output_times(ts_)),
+      has_history_(!slicing.adaptive() && pintcast::has_history(ts_)) {}
+
+PetscReal FineStepper::solver_tolerance() const {
+  SNES snes = solver_of(ts_);
+  PetscReal rtol = 0;
+  if (iterates(snes)) check(SNESGetTolerances(snes, nullptr, &rtol, nullptr, nullptr, nullptr));
+  return std::min(rtol, 1e-7);
+}
+
+Gauge FineStepper::gauge(PetscReal time, Vec state) {
+  return equation_.gauge(time, state, slicing_.boundary(slicing_.slices()).time - slicing_.boundary(0).time,
+                         unsolved_);
+}
+
+Reals FineStepper::step_tolerances(const Gauge &gauge, Vec state) {
+  return step_tolerances_of(ts_, gauge, state);
+}
+
+const FineStepper::Pilot *FineStepper::pilot(Vec initial, PetscInt steps) {
+  try {
+    if (!piloted_) sample(0, initial, steps, [](PetscReal, Vec) {});
+  } catch (const PropagationFailure &) {
+    // The first slice will meet the same failure, and report it.
+  }
+  return pilot_ ? &*pilot_ : nullptr;
+}
+
+void FineStepper::begin(PetscInt slice, const SliceStart &start, FineRecord &record) {
+  if (limits_of(ts_) != limits_) {
+    check(TSSetMaxTime(ts_, limits_.time));
+    check(TSSetMaxSteps(ts_, limits_.step));
+  }
+  const bool handed_over = !start.handover.empty();
+  if (slice == 0 || (start.exact && handed_over)) {
+    restore_snapshot(slice == 0 ? origin_ : start.handover, ts_);
+  } else {
+    Instant instant = slicing_.boundary(slice);
+    if (slicing_.adaptive()) {
+      if (handed_over) instant.dt = instant_of(start.handover).dt;
+      const auto output = std::upper_bound(output_times_.begin(), output_times_.end(), instant.time);
+      instant.dt =
+          std::min(instant.dt, (output != output_times_.end() ? *output : limits_.time) - instant.time);
+    }
+    write_state(start.state, ts_);
+    restart_at(ts_, instant);
+    if (has_history_ && handed_over) adopt_history(start.handover, ts_);
+    if (has_history_ && !handed_over && helpers.forecast) invent_history(ts_, helpers.forecast);
+    record.restarted = has_history_ && !handed_over && will_restart(ts_);
+  }
+  run_ = {slice, copy_of(start.state), asked(TSGetStepNumber, ts_), {}, {}, 0, {}};
+  guess_ = nullptr;
+  events_.reset();
+  if (has_events(ts_))
+    speculatively(
+        ts_, [&] { record.signs_at_start = events_.emplace(ts_, asked(TSGetTime, ts_), solution_).signs(); });
+}
+
+/// Steps that a forecast has sampled are not taken again.
+void FineStepper::resume() {
+  auto earlier = sampled_.extract(run_.slice);
+  PetscBool same_start = PETSC_FALSE;
+  if (earlier) check(VecEqual(earlier.mapped().start, run_.start, &same_start));
+  if (same_start == PETSC_FALSE) return;
+  run_ = std::move(earlier.mapped());
+  restore_snapshot(run_.paused, ts_);
+}
+
+bool FineStepper::ends_solve_exactly() const {
+  return limits_.final_time_mode == TS_EXACTFINALTIME_MATCHSTEP &&
+         slicing_.boundary(run_.slice + 1).time >= limits_.time;
+}
+
+/// Adaptive steps are left alone until the boundary is near, so up to there they are those of a serial run.
+bool FineStepper::at_handover() const {
+  const Instant &end = slicing_.boundary(run_.slice + 1);
+  const Instant now = current_instant(ts_);
+  if (!slicing_.adaptive()) return now.step >= end.step;
+  return ends_solve_exactly() ? has_reached(now.time, end.time) : now.time + 1.5 * now.dt > end.time;
+}
+
+void FineStepper::take_step(std::optional<PetscReal> cut_to) {
+  if (cut_to) check(TSSetTimeStep(ts_, *cut_to - asked(TSGetTime, ts_)));
+  meter_.take_step(ts_);
+  if (cut_to && has_reached(asked(TSGetTime, ts_), *cut_to)) check(TSSetTime(ts_, *cut_to));
+}
+
+bool FineStepper::step(std::optional<PetscReal> cut_to, bool kept) {
+  const bool first = steps_taken() == 0;
+  if (asked(TSGetStepNumber, ts_) > instant_of(origin_).step) check(TSPreStep(ts_));
+  if (kept) helpers.keeper->before_step();
+  take_step(cut_to);
+  if (events_ && events_->meets_event(asked(TSGetTime, ts_), solution_)) return false;
+  if (first && run_.slice > 0) {
+    run_.print_at_start = print_at(run_.slice, run_.start);
+    if (!slicing_.adaptive() && steps_taken() == 1) run_.first_state = copy_of_state(ts_);
+  }
+  if (kept) helpers.keeper->after_step(steps_taken());
+  check(TSPostEvaluate(ts_));
+  check(TSPostStep(ts_));
+  check_plan();
+  if (guess_ != nullptr) guess_->step_taken(asked(TSGetTime, ts_), solution_);
+  return true;
+}
+
+void FineStepper::check_plan() const {
+  require(
+      solution_of(ts_) == solution_ && dm_of(ts_) == dm_, PETSC_ERR_SUP,
+      "A step hook replaced the solution vector or the mesh inside a slice, which parareal cannot take back. "
+      "Solve this program with -ts_parareal 0");
+  const TSConvergedReason reason = asked(TSGetConvergedReason, ts_);
+  const bool stopped =
+      reason != TS_CONVERGED_ITERATING && reason != TS_CONVERGED_TIME && reason != TS_CONVERGED_ITS;
+  if (stopped || was_rolled_back(ts_) || limits_of(ts_) != limits_)
+    leave_plan("a step hook ends the solve, takes a step back or changes its limits");
+  const Instant now = current_instant(ts_);
+  const Instant &end = slicing_.boundary(run_.slice + 1);
+  if (slicing_.adaptive()) {
+    if (now.step >= limits_.step && now.time < limits_.time)
+      leave_plan("the step limit comes before the final time");
+    if (!has_reached(end.time, now.time)) leave_plan("a step hook lengthens a step beyond its slice");
+    return;
+  }
+  if (now.step < end.step) return;
+  const PetscReal slack = 1e-6 * slicing_.boundary(run_.slice).dt + 1e-13 * std::abs(end.time);
+  const bool goes_on_as_planned = run_.slice + 1 == slicing_.slices() || std::abs(now.dt - end.dt) <= slack;
+  if (now.step != end.step || std::abs(now.time - end.time) > slack || !goes_on_as_planned)
+    leave_plan("the step size changes although -ts_adapt_type is none, by a hook or after a failed step");
+}
+
+PetscReal FineStepper::print_at(PetscInt boundary, Vec state) {
+  Instant instant = slicing_.boundary(boundary);
+  instant.time += std::min(instant.dt, slicing_.boundary(boundary + 1).time - instant.time) / 2;
+  return equation_.fingerprint(instant, state);
+}
+
+void FineStepper::add_to_path(bool last) {
+  Path *path = helpers.tangent != nullptr ? helpers.tangent->path() : nullptr;
+  const auto read = [this](Reals &rows) {
+    rows.resize(local_state_size(ts_));
+    read_state(ts_, rows.data());
+  };
+  if (path != nullptr) path->add(asked(TSGetTime, ts_), read, last);
+}
+
+void FineStepper::run_to_handover(const SliceStart &start, FineStates &states, FineRecord &record) {
+  constexpr PetscInt steps_between_readings = 8;
+  const PetscReal effort_at_start = meter_.reading().effort;
+  const PetscInt last_step = slicing_.boundary(run_.slice + 1).step;
+  while (!at_handover()) {
+    if (events_) take_snapshot(ts_, states.handover);
+    record.steps_to_handover = static_cast<PetscReal>(steps_taken());
+    const bool may_be_last = slicing_.adaptive() || events_ || asked(TSGetStepNumber, ts_) + 3 >= last_step;
+    record.halted =
+        !step(std::nullopt, helpers.keeper != nullptr && (may_be_last || helpers.keeper->keeps_all()));
+    if (record.halted) return;
+    add_to_path(false);
+    if (helpers.after_step) helpers.after_step();
+    if (!start.exact && steps_taken() % steps_between_readings == 0 &&
+        meter_.reading().effort - effort_at_start > helpers.most_effort)
+      throw PropagationFailure(PETSC_ERR_NOT_CONVERGED, "The slice takes far more work than expected");
+  }
+  take_snapshot(ts_, states.handover);
+  record.steps_to_handover = static_cast<PetscReal>(steps_taken());
+}
+
+/// Crosses what is left in one step and again in two, whose difference shows the error of a step. Returns
+/// false at an event.
+bool FineStepper::reach_boundary(FineStates &states) {
+  const Instant from = current_instant(ts_);
+  const PetscReal end = slicing_.boundary(run_.slice + 1).time;
+  if (has_reached(from.time, end)) return true;
+  const bool compared = slicing_.slices() > 1 && end - from.time > 0.2 * from.dt;
+  if (compared) {
+    const UncontrolledSteps uncontrolled(ts_);
+    take_step(end);
+    states.local_error = copy_of_state(ts_);
+    restore_snapshot(states.handover, ts_);
+  }
+  for (PetscReal now = from.time; now < end; now = asked(TSGetTime, ts_)) {
+    const auto output = std::find_if(output_times_.begin(), output_times_.end(),
+                                     [&](PetscReal time) { return !has_reached(now, time); });
+    const PetscReal half = (end - from.time) / 2;
+    const PetscReal reach = std::min(half, std::max(asked(TSGetTimeStep, ts_), half / 4));
+    PetscReal target = now + 1.1 * reach < end ? now + reach : end;
+    if (output != output_times_.end()) target = std::min(target, *output);
+    if (!step(target, helpers.keeper != nullptr && helpers.keeper->keeps_all())) return false;
+  }
+  if (!compared) return true;
+  // Scaled to a step of the controller's own size, as for a method of second order.
+  const PetscReal scale = std::min(std::pow(from.dt / (end - from.time), 3), 8.0);
+  check(VecAXPBY(states.local_error, -scale, scale, copy_of_state(ts_)));
+  return true;
+}
+
+/// One step into the next slice, with all that the program and the integrator remember of this one.
+void FineStepper::overrun(const SliceStart &start, FineStates &states, FineRecord &record) {
+  try {
+    speculatively(ts_, [&] {
+      if (slicing_.adaptive()) return;
+      check(TSPreStep(ts_));
+      take_step(std::nullopt);
+      states.overrun = copy_of_state(ts_);
+    });
+  } catch (const PropagationFailure &) {
+    // The next slice will meet the same failure, and report it.
+    return;
+  }
+  if (start.next != nullptr) record.print_at_next = print_at(run_.slice + 1, start.next);
+  if (start.exact) record.print_at_end = print_at(run_.slice + 1, states.end);
+}
+
+void FineStepper::advance(PetscInt slice, const SliceStart &start, FineStates &states, FineRecord &record) {
+  const Logged logged(Event::fine);
+  const auto muted = mute_hooks(ts_);
+  const Work before = meter_.reading();
+  states.overrun = {};
+  states.local_error = {};
+  begin(slice, start, record);
+  if (helpers.keeper != nullptr) helpers.keeper->begin_slice(slice);
+  if (Path *path = helpers.tangent != nullptr ? helpers.tangent->path() : nullptr) path->clear();
+  add_to_path(false);
+  resume();
+
+  std::optional<GuessHooks> hooks;
+  guess_ = helpers.guesses ? helpers.guesses() : nullptr;
+  if (guess_ != nullptr) {
+    hooks.emplace(ts_, *guess_);
+    guess_->begin_stretch(asked(TSGetTime, ts_), solution_, slicing_.boundary(slice + 1).time);
+  }
+  speculatively(ts_, [&] {
+    run_to_handover(start, states, record);
+    record.work = run_.work;
+    record.work.add_difference(meter_.reading(), before);
+    if (!record.halted && slicing_.adaptive()) record.halted = !reach_boundary(states);
+  });
+  if (record.halted) restore_snapshot(states.handover, ts_);
+  if (helpers.keeper != nullptr) helpers.keeper->end_slice();
+  record.work.steps = static_cast<PetscReal>(steps_taken());
+  record.end_time = asked(TSGetTime, ts_);
+  record.print_at_start = run_.print_at_start;
+  if (events_) record.signs_at_end = events_->signs();
+  states.first_step = std::move(run_.first_state);
+  read_state(ts_, states.end);
+  if (slicing_.slices() == 1) return;
+
+  Vec function = nullptr;
+  if (iterates(solver_of(ts_)) && steps_taken() > 0)
+    check(SNESGetFunction(solver_of(ts_), &function, nullptr, nullptr));
+  unsolved_ = function != nullptr && local_size(function) == local_size(states.end) ? copy_of(function)
+                                                                                    : Handle<Vec>();
+  add_to_path(true);
+  if (helpers.tangent != nullptr && is_finite(states.end)) helpers.tangent->follow(slice, record.work.effort);
+  if (!record.halted && slice + 1 < slicing_.slices()) overrun(start, states, record);
+}
+
+void FineStepper::sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) {
+  const auto muted = mute_hooks(ts_);
+  const bool is_pilot = slice == 0 && !std::exchange(piloted_, true);
+  const Work before = meter_.reading();
+  FineRecord unused;
+  begin(slice, {start, {}, slice == 0, nullptr}, unused);
+  bool halted = false;
+  PetscReal last_effort = 0;
+  speculatively(ts_, [&] {
+    while (!halted && steps_taken() < steps && !at_handover()) {
+      const PetscReal effort = meter_.reading().effort;
+      halted = !step(std::nullopt, false);
+      last_effort = meter_.reading().effort - effort;
+      observer(asked(TSGetTime, ts_), solution_);
+    }
+  });
+  run_.work.add_difference(meter_.reading(), before);
+  if (is_pilot && steps_taken() > 0) pilot_ = {current_instant(ts_), copy_of_state(ts_), last_effort};
+  const bool unseen = helpers.keeper == nullptr || !helpers.keeper->keeps_all();
+  // Going on from a pause renews a lagged Jacobian, which the exact slice must not do.
+  if (slice == 0 || !unseen || events_ || has_history_ || steps_taken() + 3 > slicing_.steps_in(slice))
+    return;
+  take_snapshot(ts_, run_.paused);
+  sampled_[slice] = std::move(run_);
+}
+
+} // namespace pintcast

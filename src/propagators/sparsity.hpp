@@ -1,0 +1,16 @@
+// Guesses at which unknowns each row of an equation depends on. Every function is collective.
+#pragma once
+
+#include "propagators/ts_equation.hpp"
+
+namespace pintcast {
+
+/// These give an assembled AIJ matrix of zeros for states like `state`, with a diagonal.
+
+/// With the entries of a matrix of the program.
+Handle<Mat> sparsity_like(Mat matrix, Vec state);
+/// From the rows that change when single unknowns do. A long state is taken to have the same stencil in all
+/// rows. Null if the equation is too dense for that.
+Handle<Mat> sparsity_by_probing(Equation &equation, PetscReal time, Vec state, Vec rate);
+
+} // namespace pintcast

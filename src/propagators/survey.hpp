@@ -1,0 +1,58 @@
+#pragma once
+
+#include "propagators/coarse_integrator.hpp"
+#include "propagators/path.hpp"
+
+namespace pintcast {
+
+constexpr const char *survey_method = "survey";
+
+/// A first look at a whole window, by adaptive Rosenbrock steps at whatever tolerance a given effort affords.
+/// It gives start values, and shows where fine steps will crowd and where the first event lies. Every group
+/// takes it alone, which lasts no longer than waiting for it.
+class Survey {
+public:
+  Survey(CoarseKit &kit, Vec like, PetscInt slices);
+
+  /// How many steps an effort pays for.
+  static PetscReal steps_for(const CoarseKit &kit, PetscReal effort);
+  /// Whether there is room to remember the whole course. If not, only `needed` times can be asked for.
+  bool remembers_all() const { return remembers_all_; }
+  /// Ends early at an event, at a failure, or when it has taken far more than `steps`.
+  void run(const Instant &start, Vec state, PetscReal end_time, PetscReal steps, const Reals &needed);
+
+  PetscReal reached() const { return times_.back(); }
+  bool met_event() const { return met_event_; }
+  /// The ends of its steps, and how many steps of a tighter tolerance would have led to each, up to a factor.
+  const Reals &times() const { return times_; }
+  const Reals &crowding() const { return crowding_; }
+  void state_at(PetscReal time, Vec state) const { path_.interpolate(time, remembers_all_ ? 4 : 2, state); }
+
+private:
+  void set_tolerance(PetscReal tolerance);
+  void remember(const Reals &needed, bool last);
+
+  CoarseKit &kit_;
+  CoarseIntegrator integrator_;
+  Handle<Vec> scratch_;
+  bool remembers_all_;
+  Path path_;
+  Reals times_, crowding_;
+  bool met_event_ = false;
+};
+
+class SurveyedStarts : public Initializer {
+public:
+  SurveyedStarts(const Survey &survey, const Slicing &slicing) : survey_(survey), slicing_(slicing) {}
+
+  std::string name() const override { return survey_method; }
+  void state_at(PetscInt boundary, Vec state) override {
+    survey_.state_at(std::min(survey_.reached(), slicing_.boundary(boundary).time), state);
+  }
+
+private:
+  const Survey &survey_;
+  const Slicing &slicing_;
+};
+
+} // namespace pintcast

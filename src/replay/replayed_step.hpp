@@ -1,0 +1,33 @@
+#pragma once
+
+#include "internals/snapshot.hpp"
+#include "support/handle.hpp"
+
+namespace pintcast {
+
+/// The last step of the solve, which the integrator has not taken: it has neither stages nor history of it.
+class ReplayedStep {
+public:
+  /// The integrator is up to date so far.
+  explicit ReplayedStep(TS ts);
+
+  /// Stands in for the integrator inside TSStep().
+  void take(const Snapshot &after);
+  const Snapshot &result() const { return after_; }
+  void roll_back();
+  /// Has the integrator take the step again.
+  void interpolate(PetscReal time, Vec result);
+  /// Readies the integrator for a step of its own.
+  void resume_integrator() const;
+
+private:
+  TS ts_;
+  Snapshot before_, after_;
+  /// Hooks may have changed these since `before_`.
+  Handle<Vec> start_;
+  Instant from_;
+  bool restarts_ = false;
+  bool retaken_ = false;
+};
+
+} // namespace pintcast

@@ -1,0 +1,157 @@
+#include "solver/window.hpp"
+
+#include "internals/ts_state.hpp"
+#include "solver/agreement.hpp"
+#include "solver/assembly.hpp"
+#include "spacetime/output.hpp"
+#include "support/log_event.hpp"
+#include "support/progress.hpp"
+
+#include <numeric>
+
+namespace pintcast {
+namespace {
+
+/// Puts back the state, history, clock and limits of a TS at the end of the scope.
+class SavedStart {
+public:
+  SavedStart(TS ts, const Snapshot &origin) : ts_(ts), origin_(origin), progress_(ts) {}
+  SavedStart(const SavedStart &) = delete;
+  SavedStart &operator=(const SavedStart &) = delete;
+  ~SavedStart() {
+    // A hook that replaced the solution has ended the solve already.
+    (void)attempt([&] {
+      if (snapshot_length(ts_) == origin_.size()) restore_snapshot(origin_, ts_);
+    });
+  }
+
+private:
+  TS ts_;
+  const Snapshot &origin_;
+  SavedProgress progress_;
+};
+
+/// The share of this group's slices that lies before `time`.
+double share_done(const Slicing &slicing, int group, PetscReal time) {
+  const PetscReal start = slicing.boundary(slicing.first_of(group)).time;
+  return (time - start) / (slicing.boundary(slicing.first_of(group + 1)).time - start);
+}
+
+Slicing plan(const SolveContext &context, const WindowRequest &request) {
+  const int groups = context.comms.groups();
+  const PetscInt slices = context.settings.parareal.slices.value_or(groups);
+  return is_adaptive(context.ts)
+             ? slice_adaptive_steps(context.ts, request.until, request.density, slices, groups)
+             : slice_fixed_steps(context.ts, request.until, slices, groups);
+}
+
+PetscReal expected_steps(const Slicing &slicing, const StepDensity &density) {
+  const Instant &first = slicing.boundary(0);
+  const Instant &last = slicing.boundary(slicing.slices());
+  return slicing.adaptive() ? density.steps_until(last.time) - density.steps_until(first.time)
+                            : static_cast<PetscReal>(last.step - first.step);
+}
+
+StepLog::Watch watch_for(const WindowRequest &request, PetscReal steps) {
+  // Each look is a serial call of the function, so monitors, which should only look, get a limited number.
+  constexpr PetscReal most_looks = 500;
+  if (request.doubt == WindowRequest::Doubt::sometimes)
+    return {true, static_cast<PetscInt>(std::ceil(steps / most_looks))};
+  return {request.watched, request.doubt == WindowRequest::Doubt::each_step ? 1 : 0};
+}
+
+/// A slice that the next goes on from exactly, or that is the last, ends at its handover.
+std::vector<PetscInt> steps_to_replay(const IterationResult &result, WindowOutcome &outcome) {
+  std::vector<PetscInt> steps;
+  for (PetscInt n = 0; n < result.slices(); ++n) {
+    const FineRecord &fine = result.last_of(n);
+    const bool hands_over = n + 1 == result.slices() || result.is_exact(n + 1);
+    steps.push_back(static_cast<PetscInt>(hands_over ? fine.steps_to_handover : fine.work.steps));
+    outcome.work.add_difference(fine.work, {});
+    if (result.sweeps.back().serial && n >= result.sweeps.back().first) outcome.serial_steps += steps.back();
+  }
+  outcome.work.steps = static_cast<PetscReal>(std::accumulate(steps.begin(), steps.end(), PetscInt{0}));
+  return steps;
+}
+
+bool has_solution(Verdict verdict) {
+  return verdict == Verdict::within_tolerance || verdict == Verdict::all_slices_exact ||
+         verdict == Verdict::finished_serially || verdict == Verdict::too_many_iterations;
+}
+
+} // namespace
+
+WindowOutcome solve_window(const SolveContext &context, const WindowRequest &request) {
+  const Logged logged(Event::solve);
+  TS ts = context.ts;
+  const SpaceTime &comms = context.comms;
+  Settings &settings = context.settings;
+  WindowOutcome outcome;
+  Snapshot origin;
+  std::optional<Replay::Source> source;
+  {
+    std::optional<HiddenHooks> hidden;
+    if (!request.hooks_inside) hidden.emplace(ts);
+    const GroupsApart apart;
+    std::optional<Charged> charged(std::in_place, context.meter, outcome.setup);
+    take_snapshot(ts, origin);
+    const SavedStart saved(ts, origin);
+    const Handle<Vec> initial = copy_of_state(ts);
+    source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request), {}, request.hooks_inside};
+    Slicing &slicing = source->slicing;
+    const PetscReal steps = expected_steps(slicing, request.density);
+    source->log = std::make_unique<StepLog>(*source->equation, watch_for(request, steps));
+    charged.reset();
+    comms.together([&] { check_method(ts, context.method, settings, slicing); });
+    if (context.verifier != nullptr && request.verifies_ahead) context.verifier->solve_ahead(slicing);
+
+    PetscReal print = 0;
+    const auto take_print = [&] { print = source->equation->fingerprint(instant_of(origin), initial); };
+    if (slicing.slices() > 1) comms.together(take_print);
+    require_same(comms, "function", print, 1e-4);
+    const PetscReal print_at_origin = print;
+
+    Relay relay(comms);
+    Progress progress(comms.speaks(), "parareal sweep");
+    const auto after_step = [&] {
+      relay.advance();
+      progress.update(share_done(slicing, comms.group(), asked(TSGetTime, ts)));
+    };
+    const Model *model = settings.forecast.model.get();
+    Assembly assembly({*source->equation, context.meter, comms, slicing, model, initial, origin, steps},
+                      context.method, settings.parareal, *source->log, after_step);
+    outcome.setup += assembly.cost();
+    outcome.setup = {comms.largest(outcome.setup.steps), comms.largest(outcome.setup.seconds),
+                     comms.largest(outcome.setup.effort)};
+    outcome.slices = slicing.slices();
+    outcome.end_time = assembly.near_event().value_or(slicing.boundary(slicing.slices()).time);
+    const PetscReal middle = slicing.boundary(slicing.slices() / 2).time;
+    require_same(comms, "slices, and so in their model or their function", outcome.end_time + middle,
+                 1e-3 * slicing.boundary(slicing.slices() / 2).dt);
+    if (assembly.near_event()) return outcome;
+    context.commentary.describe(ts, slicing, assembly.forecasts() ? model : nullptr);
+    if (!assembly.lack().empty())
+      context.commentary.notice("going without the coarse propagator: " + assembly.lack());
+
+    Stopping stopping = settings.parareal.stopping;
+    stopping.share = request.tolerance_share;
+    stopping.watched = request.watched;
+    Iteration iteration(comms, relay, slicing, assembly.components(), stopping, context.meter, initial);
+    const IterationResult &result = outcome.result = iteration.run(context.commentary, outcome.setup.effort);
+    if (result.verdict == Verdict::open_seam) {
+      outcome.seam_time = slicing.boundary(result.open_seam).time;
+      comms.together(take_print);
+      outcome.lasting_change = comms.largest(std::abs(print - print_at_origin));
+    }
+    if (!has_solution(result.verdict)) return outcome;
+    source->steps = steps_to_replay(result, outcome);
+    outcome.end_time = result.last_of(result.slices() - 1).end_time;
+    if (outcome.work.steps == 0) return outcome;
+    if (context.verifier != nullptr)
+      context.verifier->compare(*source->equation, slicing, origin, iteration, result, outcome.end_time);
+  }
+  outcome.replay = std::make_unique<Replay>(ts, comms, std::move(*source));
+  return outcome;
+}
+
+} // namespace pintcast
