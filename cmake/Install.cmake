@@ -29,7 +29,6 @@ install(CODE "
 install(FILES ${generated}/pintcast.pc DESTINATION lib/pkgconfig)
 
 if(PROJECT_IS_TOP_LEVEL)
-  string(REGEX MATCH "^[0-9]+\\.[0-9]+" petsc_release ${PINTCAST_PETSC_VERSION})
   set(CPACK_GENERATOR DEB)
   set(CPACK_SET_DESTDIR ON)
   set(CPACK_INSTALL_PREFIX /usr)

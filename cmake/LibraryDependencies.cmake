@@ -35,6 +35,13 @@ file(STRINGS ${petsc_variables} blas_lapack REGEX "^BLASLAPACK_LIB *=")
 string(REGEX REPLACE "^BLASLAPACK_LIB *= *" "" blas_lapack "${blas_lapack}")
 separate_arguments(PINTCAST_BLAS_LAPACK UNIX_COMMAND "${blas_lapack}")
 
+# Several MPIs may be installed, and the tests must be started by PETSc's.
+file(STRINGS ${petsc_variables} petsc_mpiexec REGEX "^MPIEXEC *= */")
+string(REGEX REPLACE "^MPIEXEC *= *([^ ]*).*" "\\1" petsc_mpiexec "${petsc_mpiexec}")
+if(NOT "${PETSC_DIR}" STREQUAL "" AND EXISTS "${petsc_mpiexec}" AND NOT mpiexec_is_given)
+  set(MPIEXEC_EXECUTABLE "${petsc_mpiexec}" CACHE FILEPATH "Starts MPI programs" FORCE)
+endif()
+
 find_file(PINTCAST_PETSC_CONFIGURATION petscconf.h PATHS ${PINTCAST_PETSC_INCLUDE_DIRS} NO_DEFAULT_PATH REQUIRED)
 # A PETSc configured without a C++ compiler leaves out what its headers need of one.
 file(STRINGS ${PINTCAST_PETSC_CONFIGURATION} knows_cxx REGEX "define PETSC_FUNCTION_NAME_CXX")

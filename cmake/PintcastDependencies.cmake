@@ -27,8 +27,11 @@ pintcast_find(PINTCAST_PETSC petsc "${PINTCAST_BUILT_WITH}" PETSC_DIR)
 
 # The MPI must be the one that PETSc was built with.
 pkg_get_variable(_pintcast_compiler petsc ccompiler)
-if(NOT MPI_C_COMPILER AND IS_ABSOLUTE "${_pintcast_compiler}" AND _pintcast_compiler MATCHES "mpi[^/]*$")
-  set(MPI_C_COMPILER "${_pintcast_compiler}")
+if(NOT MPI_C_COMPILER AND _pintcast_compiler MATCHES "mpi[^/]*$")
+  get_filename_component(_pintcast_compiler "${_pintcast_compiler}" PROGRAM)
+  if(_pintcast_compiler)
+    set(MPI_C_COMPILER "${_pintcast_compiler}" CACHE FILEPATH "The MPI compiler for C" FORCE)
+  endif()
 endif()
 if(NOT CMAKE_C_COMPILER_LOADED)
   enable_language(C)

@@ -1,13 +1,13 @@
 #include "internals/bv_layout.hpp"
 
-#if SLEPC_VERSION_GE(3, 20, 0)
+#if PINTCAST_HAS_BV_PADDING
 #include <slepc/private/bvimpl.h>
 #endif
 
 namespace pintcast {
 
 void store_without_padding([[maybe_unused]] BV bv, [[maybe_unused]] PetscInt local_rows) {
-#if SLEPC_VERSION_GE(3, 20, 0)
+#if PINTCAST_HAS_BV_PADDING
   bv->ld = local_rows;
 #endif
 }

@@ -7,7 +7,13 @@ namespace pintcast {
 
 bool has_events(TS ts) { return ts->event != nullptr; }
 
-bool is_amid_event(TS ts) { return ts->event != nullptr && ts->event->status != TSEVENT_NONE; }
+bool is_amid_event(TS ts) {
+#if PINTCAST_HAS_EVENT_INDICATOR
+  return ts->event != nullptr && ts->event->processing == PETSC_TRUE;
+#else
+  return ts->event != nullptr && ts->event->status != TSEVENT_NONE;
+#endif
+}
 
 EventWatch::EventWatch(TS ts, PetscReal time, Vec solution)
     : ts_(ts), values_(ts->event->nevents), earlier_(values_) {
@@ -16,7 +22,12 @@ EventWatch::EventWatch(TS ts, PetscReal time, Vec solution)
 
 void EventWatch::evaluate(PetscReal time, Vec solution) {
   std::swap(values_, earlier_);
-  check(ts_->event->eventhandler(ts_, time, solution, values_.data(), ts_->event->ctx));
+#if PINTCAST_HAS_EVENT_INDICATOR
+  const auto indicator = ts_->event->indicator;
+#else
+  const auto indicator = ts_->event->eventhandler;
+#endif
+  check(indicator(ts_, time, solution, values_.data(), ts_->event->ctx));
   for (PetscInt i = 0; i < count(values_); ++i)
     if (std::abs(values_[i]) < ts_->event->vtol[i]) values_[i] = 0;
 }

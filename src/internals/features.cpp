@@ -1,5 +1,6 @@
 #include "internals/features.hpp"
 
+#include "internals/output_times.hpp"
 #include "internals/private.hpp"
 
 namespace pintcast {
@@ -42,6 +43,14 @@ std::pair<PetscInt, PetscInt> callback_counts(TS ts) {
   return {ts->ifuncs + ts->rhsfuncs, ts->ijacs + ts->rhsjacs};
 }
 
+bool solves_for_first_slope([[maybe_unused]] TS ts) {
+#if defined(TSDIRK)
+  return callbacks(ts).rhsfunction == nullptr;
+#else
+  return false;
+#endif
+}
+
 bool is_adaptive(TS ts) { return ts->adapt != nullptr && !has_type(ts->adapt, TSADAPTNONE); }
 
 bool fails_with_error(TS ts) { return ts->errorifstepfailed == PETSC_TRUE; }
@@ -60,18 +69,12 @@ bool may_resize([[maybe_unused]] TS ts) {
 #endif
 }
 
-#if PINTCAST_HAS_TIME_SPAN
-bool has_output_times(TS ts) { return ts->tspan != nullptr; }
+bool has_output_times(TS ts) { return OutputTimes(ts).length > 0; }
 
 Reals output_times(TS ts) {
-  if (ts->tspan == nullptr) return {};
-  return {ts->tspan->span_times, ts->tspan->span_times + ts->tspan->num_span_times};
+  const OutputTimes output(ts);
+  return {output.times, output.times + output.length};
 }
-#else
-bool has_output_times(TS ts) { return ts->eval_times != nullptr; }
-
-Reals output_times(TS) { return {}; }
-#endif
 
 std::vector<Monitor> monitors_of(TS ts) { return {ts->monitor, ts->monitor + ts->numbermonitors}; }
 

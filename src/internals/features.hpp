@@ -32,6 +32,8 @@ bool has_complete_jacobian(TS ts);
 /// Calls of the program's functions and of its Jacobians so far.
 std::pair<PetscInt, PetscInt> callback_counts(TS ts);
 
+/// Whether ARKIMEX starts on an implicit equation by solving for its slope, and not by an extra step.
+bool solves_for_first_slope(TS ts);
 bool is_adaptive(TS ts);
 bool fails_with_error(TS ts);
 bool has_trajectory(TS ts);
@@ -39,7 +41,7 @@ bool has_forward_sensitivities(TS ts);
 bool has_cost_integral(TS ts);
 bool may_resize(TS ts);
 bool has_output_times(TS ts);
-/// The times of TSSetTimeSpan().
+/// The times of TSSetTimeSpan() or TSSetEvaluationTimes().
 Reals output_times(TS ts);
 
 std::vector<Monitor> monitors_of(TS ts);

@@ -39,6 +39,9 @@ Operations operations_of(TS ts) {
   static_assert(sizeof(_TSOps) <= sizeof operations.table);
   std::memcpy(operations.table.data(), ts->ops, sizeof(_TSOps));
   pair_up(operations, *ts->ops, [](auto &ours, auto theirs) { ours = theirs; });
+  // Here TSRollBack() works without the operation, but a replay must still hear of it.
+  if (PINTCAST_HAS_STEP_START && operations.roll_back == nullptr)
+    operations.roll_back = [](TS) -> PetscErrorCode { return PETSC_SUCCESS; };
   return operations;
 }
 

@@ -1,34 +1,44 @@
 #include "internals/progress.hpp"
 
 #include "internals/features.hpp"
+#include "internals/output_times.hpp"
 #include "internals/private.hpp"
 #include "support/collective.hpp"
 
 namespace pintcast {
 namespace {
 
-PetscInt no_position = 0;
-
-#if PINTCAST_HAS_TIME_SPAN
-PetscReal &postponed_dt(TS ts) { return ts->adapt->dt_span_cached; }
-
-PetscInt &span_position(TS ts) { return ts->tspan != nullptr ? ts->tspan->spanctr : no_position; }
-
-/// Does for the time span what TSStep() does after a step.
-void pass_output_time(TS ts) {
-  if (ts->tspan == nullptr) return;
-  const PetscReal slack = ts->tspan->reltol * ts->time_step + ts->tspan->abstol;
-  PetscInt &position = span_position(ts);
-  while (position + 1 < ts->tspan->num_span_times && ts->ptime >= ts->tspan->span_times[position] - slack)
-    ++position;
+/// Stands in for a member that this TS or this PETSc does not have.
+template <class Value>
+Value &or_spare(Value *member) {
+  static Value spare{};
+  return member != nullptr ? *member : spare;
 }
+
+PetscInt &next_output(TS ts) { return or_spare(OutputTimes(ts).next); }
+
+PetscReal &output_slack(TS ts) { return or_spare(OutputTimes(ts).slack); }
+
+/// Where TSStep() keeps the state and the step size that a rejected or rolled back step returns to.
+#if PINTCAST_HAS_STEP_START
+Vec &step_start(TS ts) { return ts->vec_sol0; }
+
+PetscReal &dt_at_step_start(TS ts) { return ts->time_step0; }
 #else
-PetscReal &postponed_dt(TS ts) { return ts->adapt->dt_eval_times_cached; }
+Vec &step_start(TS) { return or_spare<Vec>(nullptr); }
 
-PetscInt &span_position(TS) { return no_position; }
-
-void pass_output_time(TS) {}
+PetscReal &dt_at_step_start(TS) { return or_spare<PetscReal>(nullptr); }
 #endif
+
+/// Does for the output times what TSSolve() does after a step, but stores no solution.
+void pass_output_time(TS ts) {
+  const OutputTimes output(ts);
+  if (output.length == 0) return;
+  // The versions without a stored slack read the next time even when there is none.
+  const PetscInt end = output.slack != nullptr ? output.length : output.length - 1;
+  const PetscReal slack = output.rtol * ts->time_step + output.atol;
+  while (*output.next < end && ts->ptime >= output.times[*output.next] - slack) ++*output.next;
+}
 
 /// An error may have interrupted the program while it filled a matrix.
 void finish_assembly(Mat matrix) {
@@ -65,6 +75,8 @@ void set_instant(TS ts, const Instant &instant) {
   ts->time_step = instant.dt;
   postponed_dt(ts) = instant.postponed_dt;
   ts->adapt->timestepjustdecreased = instant.steps_held;
+  const OutputTimes output(ts);
+  output_slack(ts) = output.rtol * std::max(instant.dt, instant.postponed_dt) + output.atol;
 }
 
 void restart_at(TS ts, const Instant &instant) {
@@ -73,7 +85,8 @@ void restart_at(TS ts, const Instant &instant) {
       finish_assembly(matrix);
   set_instant(ts, instant);
   ts->ptime_prev = instant.time;
-  span_position(ts) = 0;
+  output_slack(ts) = 0;
+  next_output(ts) = 0;
   pass_output_time(ts);
   ts->steprestart = PETSC_TRUE;
   ts->steprollback = PETSC_FALSE;
@@ -100,6 +113,10 @@ SolverCounts step_quietly(TS ts) {
   const PetscErrorCode code = TSStep(ts);
   if (code != PETSC_SUCCESS) ts->reason = TS_DIVERGED_STEP_REJECTED;
   check(code);
+  // Newer versions leave these two to TSSolve().
+  if (PINTCAST_HAS_OUTPUT_SLACK && ts->reason >= 0) pass_output_time(ts);
+  if (ts->reason == TS_CONVERGED_ITERATING && ts->steps >= limits_of(ts).step) ts->reason = TS_CONVERGED_ITS;
+  if (ts->reason == TS_CONVERGED_ITERATING && ts->ptime >= ts->max_time) ts->reason = TS_CONVERGED_TIME;
   return {ts->snes_its, ts->ksp_its, ts->reject};
 }
 
@@ -112,6 +129,7 @@ void skip_step(TS ts, const Limits &limits, Instant &now) {
     return;
   }
   set_instant(ts, now);
+  output_slack(ts) = 0;
   const Override<PetscViewer> quiet(ts->adapt->monitor, nullptr);
   PetscBool accepted = PETSC_TRUE;
   PetscReal next_dt = now.dt;
@@ -125,15 +143,19 @@ void skip_step(TS ts, const Limits &limits, Instant &now) {
 
 SavedProgress::SavedProgress(TS ts)
     : time_(ts->ptime), previous_time_(ts->ptime_prev), dt_(ts->time_step), max_time_(ts->max_time),
-      postponed_dt_(postponed_dt(ts)), steps_(ts->steps), max_steps_(ts->max_steps),
-      held_(ts->adapt->timestepjustdecreased), snes_its_(ts->snes_its), ksp_its_(ts->ksp_its),
-      rejections_(ts->reject), snes_failures_(ts->num_snes_failures), span_position_(span_position(ts)),
-      fail_with_error_(ts->errorifstepfailed), rolled_back_(ts->steprollback), reason_(ts->reason),
-      final_time_mode_(ts->exact_final_time), snes_(ts->snes) {
+      postponed_dt_(postponed_dt(ts)), time_before_previous_(ts->ptime_prev_rollback),
+      output_slack_(output_slack(ts)), dt_at_step_start_(dt_at_step_start(ts)), steps_(ts->steps),
+      max_steps_(ts->max_steps), held_(ts->adapt->timestepjustdecreased), snes_its_(ts->snes_its),
+      ksp_its_(ts->ksp_its), rejections_(ts->reject), snes_failures_(ts->num_snes_failures),
+      next_output_(next_output(ts)), fail_with_error_(ts->errorifstepfailed), rolled_back_(ts->steprollback),
+      reason_(ts->reason), final_time_mode_(ts->exact_final_time), step_start_(step_start(ts), nullptr),
+      ts_(ts), snes_(ts->snes) {
   if (snes_ != nullptr) lags_ = {snes_->lagjacobian, snes_->lagpreconditioner};
 }
 
 SavedProgress::~SavedProgress() {
+  // The steps in this scope have made one of their own.
+  (void)VecDestroy(&step_start(ts_));
   if (snes_ == nullptr) return;
   snes_->lagjacobian = lags_[0];
   snes_->lagpreconditioner = lags_[1];

@@ -27,7 +27,7 @@ Limits limits_of(TS ts);
 void add_counts(TS ts, const SolverCounts &counts);
 
 Instant current_instant(TS ts);
-/// Sets the clock and nothing else.
+/// Sets the clock, as a step that led there would leave it.
 void set_instant(TS ts, const Instant &instant);
 /// Sets the clock of `ts` and has its integrator start afresh.
 void restart_at(TS ts, const Instant &instant);
@@ -38,7 +38,8 @@ SolverCounts step_quietly(TS ts);
 /// Moves `now` as a fixed step would. It may use the clock of the TS for that.
 void skip_step(TS ts, const Limits &limits, Instant &now);
 
-/// Puts back the clock, limits and counters of a TS, and the age of its Jacobian, at the end of the scope.
+/// Puts back the clock, limits and counters of a TS, the start of its present step and the age of its
+/// Jacobian, at the end of the scope.
 class SavedProgress {
 public:
   explicit SavedProgress(TS ts);
@@ -47,12 +48,15 @@ public:
   ~SavedProgress();
 
 private:
-  Override<PetscReal> time_, previous_time_, dt_, max_time_, postponed_dt_;
+  Override<PetscReal> time_, previous_time_, dt_, max_time_, postponed_dt_, time_before_previous_,
+      output_slack_, dt_at_step_start_;
   Override<PetscInt> steps_, max_steps_, held_, snes_its_, ksp_its_, rejections_, snes_failures_,
-      span_position_;
+      next_output_;
   Override<PetscBool> fail_with_error_, rolled_back_;
   Override<TSConvergedReason> reason_;
   Override<TSExactFinalTimeOption> final_time_mode_;
+  Override<Vec> step_start_;
+  TS ts_;
   SNES snes_;
   std::array<PetscInt, 2> lags_{};
 };

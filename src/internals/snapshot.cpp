@@ -9,7 +9,8 @@ namespace {
 
 constexpr int bdf_slots = 8;
 
-// PETSc declares these in no header. Only their leading members are repeated here.
+// PETSc declares these in no header. Only their leading members are repeated here, which are the same in
+// every release up to PINTCAST_NEWEST_PETSC of cmake/PetscFeatures.cmake.
 struct BdfData {
   PetscInt order, known;
   std::array<PetscReal, bdf_slots> times;
@@ -50,10 +51,18 @@ Data &data_of(TS ts) {
 }
 
 /// ARKIMEX cannot evaluate the slope of an implicit equation, and takes it from the step before.
-bool keeps_slope(TS ts) { return has_type(ts, TSARKIMEX) && ts->equation_type >= TS_EQ_IMPLICIT; }
+bool keeps_slope(TS ts) {
+  return (has_type(ts, TSARKIMEX) || has_type(ts, "dirk")) && ts->equation_type >= TS_EQ_IMPLICIT;
+}
+
+/// The error estimate of the theta methods looks one step back.
+bool keeps_last_state(TS ts) {
+  return is_adaptive(ts) && (has_type(ts, TSBEULER) || has_type(ts, TSCN) || has_type(ts, TSTHETA));
+}
 
 std::vector<Kept> kept_vectors(TS ts) {
   std::vector<Kept> kept;
+  if (hides_history(ts)) return kept;
   if (has_type(ts, TSBDF)) {
     for (PetscInt i = 0; i < std::min<PetscInt>(asked(TSBDFGetOrder, ts) + 2, bdf_slots); ++i)
       kept.push_back({data_of<BdfData>(ts).states[i], ts->vec_sol, static_cast<PetscReal>(i)});
@@ -72,7 +81,7 @@ std::vector<Kept> kept_vectors(TS ts) {
     Vec *values = nullptr;
     check(TSGetStages(ts, &stages, &values));
     kept = {{data_of<ArkimexData>(ts).slopes[stages - 1], nullptr, 0.5}};
-  } else if (is_adaptive(ts) && (has_type(ts, TSBEULER) || has_type(ts, TSCN) || has_type(ts, TSTHETA))) {
+  } else if (keeps_last_state(ts)) {
     kept = {{data_of<ThetaData>(ts).last_state, ts->vec_sol, 1}};
   }
   return kept;
@@ -88,6 +97,12 @@ void go_on_from_history(TS ts, PetscReal step_before) {
 }
 
 } // namespace
+
+bool hides_history(TS ts) {
+  return !PINTCAST_KNOWS_INTEGRATOR_DATA &&
+         (has_type(ts, TSBDF) || has_type(ts, TSALPHA) || has_type(ts, TSALPHA2) || keeps_slope(ts) ||
+          keeps_last_state(ts));
+}
 
 bool has_history(TS ts) { return !kept_vectors(ts).empty(); }
 

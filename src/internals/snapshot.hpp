@@ -11,6 +11,8 @@ namespace pintcast {
 /// This rank's part, as a row of numbers that can be sent and stored. Its length depends on the TS alone.
 using Snapshot = Reals;
 
+/// Whether the integrator has a history that no snapshot holds, since this PETSc is newer than any tried.
+bool hides_history(TS ts);
 /// Whether a snapshot holds more than the clock and the state.
 bool has_history(TS ts);
 std::size_t snapshot_length(TS ts);

@@ -5,6 +5,7 @@
 #include "spacetime/world.hpp"
 #include "support/collective.hpp"
 #include "support/log_event.hpp"
+#include "support/same_petsc.hpp"
 
 #include <array>
 #include <cstring>
@@ -29,6 +30,7 @@ void register_package() {
 }
 
 PetscErrorCode split_and_register(const char *function) {
+  if (!runs_in_own_petsc()) return PETSC_ERR_LIB;
   return guarded(PETSC_COMM_WORLD, function, [] {
     split_world();
     share_names_among(PETSC_COMM_WORLD);
@@ -82,6 +84,7 @@ PINTCAST_EXTERN PetscErrorCode PetscDLLibraryRegister_pintcast() {
 PINTCAST_EXTERN void PintcastAfterMPIInit_Private() {
   // PETSc will load the plugin next, and knows the options better.
   if (called_by_petsc()) return;
+  if (!runs_in_own_petsc()) std::_Exit(EXIT_FAILURE);
   try {
     split_world_before_petsc();
   } catch (const std::exception &error) {
@@ -108,4 +111,7 @@ PetscErrorCode PintcastSetGroups(PetscInt groups) {
   });
 }
 
-PetscErrorCode PintcastInitializePackage() { return guarded(PETSC_COMM_SELF, __func__, register_package); }
+PetscErrorCode PintcastInitializePackage() {
+  if (!runs_in_own_petsc()) return PETSC_ERR_LIB;
+  return guarded(PETSC_COMM_SELF, __func__, register_package);
+}

@@ -1,4 +1,5 @@
-// Every difference between the PETSc and SLEPc versions that pintcast builds with.
+// The differences between the public headers of the PETSc versions that pintcast builds with. For the private
+// ones, cmake/PetscFeatures.cmake defines PINTCAST_HAS_*.
 #pragma once
 
 #include <petscdm.h>
@@ -12,11 +13,6 @@ static_assert(std::is_same_v<PetscScalar, double>,
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS 0
 #endif
-
-// TS keeps its list of output times in a structure that changed with 3.23.
-#define PINTCAST_HAS_TIME_SPAN PETSC_VERSION_LT(3, 23, 0)
-#define PINTCAST_HAS_RESIZE PETSC_VERSION_GE(3, 20, 0)
-#define PINTCAST_HAS_RUN_STEPS PETSC_VERSION_GE(3, 24, 0)
 
 namespace pintcast {
 
