@@ -83,10 +83,10 @@ def run(program: Path | str, options: str = "", *, ranks: int = 1, cwd: Path | N
 
 def parareal(program: Path, options: str, *, groups: int = 1, space: int = 1, cwd: Path | None = None,
              timeout: float = 120) -> Report:
-    """Solves with -ts_type parareal, and returns the report with the process's output and seconds."""
+    """Solves with -ts_parareal, and returns the report with the process's output and seconds."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "report.json"
-        result = run(program, f"{options} -ts_type parareal -ts_parareal_groups {groups} -ts_parareal_report {path}",
+        result = run(program, f"{options} -ts_parareal -ts_parareal_groups {groups} -ts_parareal_report {path}",
                      ranks=groups * space, cwd=cwd, timeout=timeout)
         return {**json.loads(path.read_text()), "out": result.out, "err": result.err, "seconds": result.seconds}
 

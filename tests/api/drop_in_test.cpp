@@ -8,14 +8,14 @@ namespace {
 
 /// Runs the same program serially and under parareal. Returns the notices.
 std::string check_program(const std::string &options, const std::function<void(Problem &)> &program,
-                          PetscReal tolerance = 1e-11) {
+                          const std::string &more = "") {
   CAPTURE(options);
   Problem serial(options);
   Problem parallel(options);
-  parallel.set_options(exact_parareal);
+  parallel.set_options(exact_parareal + more);
   program(serial);
   std::string notices = notices_of([&] { program(parallel); });
-  check_same(parallel, serial, tolerance);
+  check_same(parallel, serial);
   return notices;
 }
 
@@ -207,12 +207,14 @@ TEST_CASE("A parareal solve inside a callback is serial") {
 }
 
 TEST_CASE("A later TSSetType chooses the fine integrator") {
-  const std::string notices = check_program(fixed_steps, [](Problem &problem) {
+  const bool as_type = GENERATE(false, true);
+  const auto program = [](Problem &problem) {
     check(TSSetType(problem.ts, TSTHETA));
     check(TSThetaSetTheta(problem.ts, 0.8));
     problem.solve();
-  });
-  CHECK_THAT(notices, Contains("'theta' becomes the fine integrator"));
+  };
+  const std::string notices = check_program(fixed_steps, program, as_type ? "-ts_type parareal" : "");
+  if (as_type) CHECK_THAT(notices, Contains("'theta' becomes the fine integrator"));
   CHECK(reported("slices") == 5);
 }
 
@@ -248,7 +250,7 @@ TEST_CASE("What cannot be sliced is solved serially, with a notice or on request
 }
 
 TEST_CASE("A clone of a TS of type parareal is refused") {
-  const Problem problem(fixed_steps + parareal);
+  const Problem problem(fixed_steps + "-ts_type parareal");
   Handle<TS> clone;
   check(TSClone(problem.ts, clone.out()));
   CHECK_THAT(error_of([&] { check(TSSolve(clone, problem.state)); }), Contains("TSClone"));

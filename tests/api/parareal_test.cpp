@@ -31,7 +31,7 @@ TEST_CASE("Every one-step integrator gives its serial answer, with the settings 
   CAPTURE(type);
   Problem serial(fixed_steps + "-ts_type " + type);
   Problem parallel(fixed_steps + "-ts_type " + type);
-  parallel.set_options(exact_parareal);
+  parallel.set_options(exact_parareal + GENERATE("", "-ts_type parareal"));
   check_same(parallel.solve(), serial.solve());
   CHECK(parallel.parareal_reason() > 0);
 }
@@ -41,7 +41,7 @@ TEST_CASE("Any integrator initializes and corrects, without changing the answer"
   const std::string coarse = GENERATE("rannacher", "beuler", "cn", "none", "rk -ts_parareal_coarse_steps 3",
                                       "bdf", "beuler -ts_parareal_init euler");
   CAPTURE(fine, coarse);
-  Problem parallel(fixed_steps + exact_parareal + "-ts_parareal_fine " + fine + " -ts_parareal_coarse " +
+  Problem parallel(fixed_steps + exact_parareal + "-ts_type " + fine + " -ts_parareal_coarse " +
                    coarse);
   check_same(parallel.solve(), Problem(fixed_steps + "-ts_type " + fine).solve());
 }
@@ -49,7 +49,7 @@ TEST_CASE("Any integrator initializes and corrects, without changing the answer"
 TEST_CASE("An explicit program without a Jacobian works by default and with an implicit coarse propagator") {
   Shape shape;
   shape.with_jacobian = false;
-  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_parareal_fine rk " +
+  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_type rk " +
                        GENERATE("", "-ts_parareal_coarse beuler"),
                    shape);
   check_same(parallel.solve(), Problem(fixed_steps + "-ts_type rk", shape).solve(), 1e-6);
@@ -92,7 +92,7 @@ TEST_CASE("Exactly 100000 steps are all taken") {
   const std::string steps = "-ts_dt 1e-5 -ts_max_steps 100000 ";
   Shape shape;
   shape.comm = PETSC_COMM_SELF;
-  Problem parallel(steps + parareal + "-ts_parareal_slices 3 -ts_parareal_fine euler", shape);
+  Problem parallel(steps + parareal + "-ts_parareal_slices 3 -ts_type euler", shape);
   check_same(parallel.solve(), Problem(steps + "-ts_type euler", shape).solve(), 1e-6);
   CHECK(parallel.steps() == 100000);
 }
@@ -110,7 +110,7 @@ TEST_CASE("States above MPI's eager limit pass again and again") {
   const std::string steps = "-ts_dt 0.01 -ts_max_steps 12 ";
   Problem serial(steps + "-ts_type euler", shape);
   Problem parallel(steps + exact_parareal +
-                       "-ts_parareal_fine euler -ts_parareal_coarse euler -ts_parareal_slices 6",
+                       "-ts_type euler -ts_parareal_coarse euler -ts_parareal_slices 6",
                    shape);
   for (Problem *problem : {&serial, &parallel}) {
     problem->watch();
@@ -137,7 +137,7 @@ TEST_CASE("A failure in any slice is an error on all ranks, and leaves the initi
 }
 
 TEST_CASE("A NaN from an explicit integrator is an error too") {
-  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_parareal_fine euler");
+  Problem parallel(fixed_steps + parareal + "-ts_parareal_slices 4 -ts_type euler");
   sabotage(parallel, 0.975, true);
   CHECK_THAT(error_of([&] { parallel.solve(); }), Contains("not finite"));
 }

@@ -11,7 +11,7 @@
 namespace pintcast {
 
 inline const std::string fixed_steps = " -ts_dt 0.025 -ts_max_steps 40 -ts_adapt_type none ";
-inline const std::string parareal = " -ts_type parareal -ts_parareal_report report.json ";
+inline const std::string parareal = " -ts_parareal -ts_parareal_report report.json ";
 inline const std::string exact_parareal = parareal + " -ts_parareal_slices 5 -ts_parareal_rtol 0 ";
 
 struct Shape {

@@ -25,6 +25,11 @@ void check_setting(const std::string &option, Value by_option, Value by_setter,
 
 TEST_CASE("Each option has a setter and a getter") {
   check_setting<PetscInt>("-ts_parareal_slices 7", 7, 3, TSPararealSetSlices, TSPararealGetSlices);
+  check_setting("-ts_parareal_window 0.5", 0.5, 2.0, TSPararealSetWindow, TSPararealGetWindow);
+  check_setting("-ts_parareal_error_if_serial", PETSC_TRUE, PETSC_FALSE, TSPararealSetErrorIfSerial, TSPararealGetErrorIfSerial);
+  check_setting("-ts_parareal_norm error", TS_PARAREAL_NORM_ERROR, TS_PARAREAL_NORM_MAX, TSPararealSetNormType, TSPararealGetNormType);
+  check_setting("-ts_parareal_init survey", "survey", "none", TSPararealSetInitType, TSPararealGetInitType);
+  check_setting("-ts_parareal_coarse tangent", "tangent", "cn", TSPararealSetCoarseType, TSPararealGetCoarseType);
   check_setting("-ts_parareal_fine rk", "rk", "cn", TSPararealSetFineType, TSPararealGetFineType);
   check_setting("-ts_parareal_init local", "local", "cn", TSPararealSetInitType, TSPararealGetInitType);
   check_setting("-ts_parareal_coarse none", "none", "local", TSPararealSetCoarseType,
@@ -61,6 +66,23 @@ TEST_CASE("Each option has a setter and a getter") {
   check(TSPararealSetTolerances(problem.ts, PETSC_DEFAULT, 0.5, PETSC_DEFAULT));
   check(TSPararealGetTolerances(problem.ts, &rtol, &atol, &max_it));
   CHECK(found == decltype(found){1e-6, 0.5, PETSC_DEFAULT});
+}
+
+TEST_CASE("The switch leaves the type alone, and can be turned off again") {
+  Problem problem(fixed_steps + exact_parareal + "-ts_type cn");
+  CHECK(asked(TSPararealGetEnabled, problem.ts) == PETSC_TRUE);
+  CHECK(problem.solve().iterations() == 4);
+  CHECK(std::string(asked(TSGetType, problem.ts)) == TSCN);
+  check(TSPararealSetEnabled(problem.ts, PETSC_FALSE));
+  CHECK(asked(TSPararealGetEnabled, problem.ts) == PETSC_FALSE);
+  PetscReal latest = 0;
+  problem.sabotage = [&](PetscReal time, Vec) {
+    CHECK(time > latest - 1e-12);
+    latest = time;
+    return PETSC_SUCCESS;
+  };
+  problem.rewind();
+  check_same(problem.solve(), Problem(fixed_steps + "-ts_type cn").solve());
 }
 
 TEST_CASE("Null arguments are errors") {

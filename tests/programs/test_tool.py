@@ -128,4 +128,4 @@ class Tool(Case):
     def test_the_plan_follows_the_formulas(self):
         out = self.tool("plan good.model -cores 64 -space_ranks 4 -steps 5000 -memory 8 -iterations 0 -slices 10")
         assert_allclose(table(out), [[10, 5000 / 510, 5000 / 572, 5000 / 508, 5000 / 318, 5000 / 258]], atol=0.006)
-        self.assertIn("mpiexec -n 64 ... -ts_type parareal -ts_parareal_groups 16", out)
+        self.assertIn("mpiexec -n 64 ... -ts_parareal -ts_parareal_groups 16", out)

@@ -59,8 +59,8 @@ class Tutorials(Case):
                         self.skipTest("not with this PETSc")
                     program = tutorial(*sources.split())
                     truth, printed = self.serial(program, f"{COMMON} {options} -ts_monitor", space)
-                    state, report = self.parallel(program, f"{COMMON} {options.replace('ts_type', 'ts_parareal_fine')} "
-                                                  "-ts_monitor -ts_parareal_slices 4 -ts_parareal_rtol 0", 2, space)
+                    state, report = self.parallel(program, f"{COMMON} {options} -ts_monitor "
+                                                  "-ts_parareal_slices 4 -ts_parareal_rtol 0", 2, space)
                     self.assertEqual((report["steps"], report["slices"]), (16, 4))
                     self.assertLess(distance(truth, state), 1e-9)
                     self.assertEqual(own_lines(report["out"]), own_lines(printed))

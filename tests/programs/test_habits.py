@@ -1,0 +1,79 @@
+"""Programs with habits that parallelism in time could upset, against their plain runs."""
+from comparison import Comparison
+
+ADAPTIVE = "-ts_rk_type 5dp -ts_adapt_type basic -ts_rtol 1e-9 -ts_atol 1e-9"
+FIXED = "-ts_adapt_type none"
+
+
+class Habits(Comparison):
+    def check(self, name, options="", **how):
+        self.check_like_plain(self.program(f"habits/{name}.c"), options, **how)
+
+    def test_stage_hooks_that_clip_or_feed_the_function(self):
+        self.check("stage_hooks", "-clip")
+        self.check("stage_hooks", "-inflow")
+
+    def test_a_monitor_that_changes_a_parameter(self):
+        self.check("thermostat", notice="changed the function")
+        self.check("thermostat", "-cycle", notice="changed the function")
+
+    def test_a_monitor_that_changes_a_parameter_for_a_few_of_many_steps(self):
+        self.check("thermostat", "-boost -ts_dt 0.001", may_refuse=True)
+
+    def test_a_monitor_that_sets_the_converged_reason(self):
+        self.check("thermostat", "-stop")
+
+    def test_a_function_that_keeps_counters_and_a_warm_start(self):
+        self.check("ratchet", "-warm")
+
+    def test_a_function_that_remembers_its_largest_argument(self):
+        self.check("ratchet", "-damage", may_refuse=True)
+
+    def test_a_table_with_a_cached_index(self):
+        self.check("table")
+
+    def test_a_table_whose_index_only_goes_forward(self):
+        self.check("table", "-forward", may_refuse=True)
+
+    def test_nested_vectors(self):
+        self.check("two_parts")
+
+    def test_a_composite_dm(self):
+        self.check("two_parts", "-composite")
+
+    def test_a_dae_with_a_mass_matrix(self):
+        for integrator in ("beuler", "bdf", "arkimex", "rosw"):
+            self.check("circuit", f"{FIXED} -ts_type {integrator}")
+
+    def test_two_ts_that_take_turns(self):
+        self.check("coupling")
+        self.check("coupling", ADAPTIVE)
+
+    def test_a_function_that_fails_outside_its_domain(self):
+        self.check("domain", "-strict -ts_dt 0.005")
+
+    def test_a_check_of_the_domain(self):
+        self.check("domain", f"-check {ADAPTIVE} -ts_dt 1")
+
+    def test_variable_bounds(self):
+        self.check("bounds", "-snes_type vinewtonrsls")
+
+    def test_a_forcing_with_jumps(self):
+        self.check("pulse")
+        self.check("pulse", f"{ADAPTIVE} -ts_adapt_dt_max 0.05")
+
+    def test_backward_time(self):
+        self.check("pulse", "-ts_init_time 3 -ts_dt -0.02 -ts_max_steps 150 -ts_exact_final_time stepover",
+                   notice="step size is not positive")
+
+    def test_a_second_order_form(self):
+        self.check("second_order", "-snes_fd -ts_alpha_radius 0.7")
+
+    def test_a_delay(self):
+        self.check("history", "-delay", may_refuse=True)
+
+    def test_a_random_force(self):
+        self.check("history", "-noise", notice="keeps changing the function")
+
+    def test_a_hook_that_interpolates(self):
+        self.check("history", f"-samples {FIXED} -ts_rk_type 5dp")
