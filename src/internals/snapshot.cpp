@@ -29,8 +29,13 @@ struct Alpha2Data {
   std::array<PetscReal, 4> scalars;
   std::array<Vec, 3> states, velocities, accelerations;
 };
+/// Only as in 3.18 and 3.19. From then on TSGetStages() tells the number.
+struct ArkimexTableau {
+  char *name;
+  PetscInt order, stages;
+};
 struct ArkimexData {
-  void *tableau;
+  ArkimexTableau *tableau;
   Vec *stages, *slopes;
 };
 
@@ -80,6 +85,7 @@ std::vector<Kept> kept_vectors(TS ts) {
     PetscInt stages = 0;
     Vec *values = nullptr;
     check(TSGetStages(ts, &stages, &values));
+    if (stages == 0) stages = data_of<ArkimexData>(ts).tableau->stages;
     kept = {{data_of<ArkimexData>(ts).slopes[stages - 1], nullptr, 0.5}};
   } else if (keeps_last_state(ts)) {
     kept = {{data_of<ThetaData>(ts).last_state, ts->vec_sol, 1}};

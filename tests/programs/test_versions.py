@@ -68,9 +68,12 @@ class Versions(Case):
         prefix = self.folder / "petsc"
         (prefix / "lib/pkgconfig").mkdir(parents=True)
         (prefix / "lib/pkgconfig/petsc.pc").write_text(re.sub(r"(?m)^Version:.*", "Version: 3.99.0", description))
+        # SLEPc's description asks for the real one, under another name.
+        search = f"{configured('PINTCAST_PETSC_LIBDIR')}/pkgconfig"
         slepc = configured("SLEPC_DIR") or configured("PINTCAST_SLEPC_PREFIX")
         result = run(configured("CMAKE_COMMAND"), shlex.join([
             "-S", str(ROOT), "-B", str(self.folder / "build"), f"-DPETSC_DIR={prefix}", f"-DSLEPC_DIR={slepc}",
-            f"-DPETSC_ARCH={configured('PETSC_ARCH')}"]), env={"PETSC_DIR": "", "PETSC_ARCH": "", "SLEPC_DIR": ""})
+            f"-DPETSC_ARCH={configured('PETSC_ARCH')}"]),
+            env={"PETSC_DIR": "", "PETSC_ARCH": "", "SLEPC_DIR": "", "PKG_CONFIG_PATH": search})
         self.assertIn("PETSc 3.99.0 is newer", result.err)
         self.assertIn("PINTCAST_KNOWS_INTEGRATOR_DATA=0", (self.folder / "build/compile_commands.json").read_text())
