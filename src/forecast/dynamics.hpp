@@ -28,6 +28,11 @@ public:
   virtual const Fields &fields() const = 0;
 };
 
+/// Replaces each column of residuals, taken near a state and rate, by the change of state that it would cause
+/// within `length` of time. Collective over one group; may throw a PropagationFailure.
+using Response =
+    std::function<void(PetscReal time, Vec state, Vec rate, PetscReal length, Matrix &residuals)>;
+
 /// Takes the first fine steps of a slice. Collective over one group.
 class Sampler {
 public:

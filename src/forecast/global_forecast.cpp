@@ -27,7 +27,7 @@ Cost GlobalForecast::prepare(Vec initial) {
   });
   if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();
   if (forecast_ && fit_ == Fit::residual) {
-    ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_);
+    ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_, context_.response);
     forecast_ = std::move(fit.forecast);
     cost.seconds += fit.seconds;
   }
@@ -40,6 +40,21 @@ bool GlobalForecast::covers(PetscInt boundary) const {
 
 void GlobalForecast::state_at(PetscInt boundary, Vec state) {
   predict(context_.slicing.boundary(boundary).time, state);
+  spare_untouched_entries(state);
+}
+
+/// The modes spread their truncation error over all entries, also those that the solution has not reached. An
+/// unstable equation would grow it there.
+void GlobalForecast::spare_untouched_entries(Vec state) const {
+  const Handle<Vec> typical = duplicate(state);
+  Gauge(context_.equation.fields(), state).typical_entries(typical);
+  const PetscReal level = std::clamp<PetscReal>(10 * context_.model.assessment.truncation, 0, 1e-4);
+  const ReadArray sizes(typical);
+  const ReadArray initial(initial_);
+  const WriteArray values(state);
+  for (PetscInt i = 0, rows = local_size(state); i < rows; ++i)
+    if (std::max(std::abs(values.data()[i]), std::abs(initial.data()[i])) < level * sizes.data()[i])
+      values.data()[i] = initial.data()[i];
 }
 
 void GlobalForecast::predict(PetscReal time, Vec state) const {

@@ -17,10 +17,11 @@ public:
     Sampler &sampler;
     Equation &equation;
     const Meter &meter;
+    Response response;
   };
 
-  GlobalForecast(const Context &context, Fit fit, PetscInt memory)
-      : context_(context), fit_(fit), memory_(memory) {}
+  GlobalForecast(Context context, Fit fit, PetscInt memory)
+      : context_(std::move(context)), fit_(fit), memory_(memory) {}
 
   std::string name() const override { return "global"; }
   /// Collective over all groups.
@@ -33,6 +34,8 @@ public:
   const std::optional<Forecast> &forecast() const { return forecast_; }
 
 private:
+  void spare_untouched_entries(Vec state) const;
+
   Context context_;
   Fit fit_;
   PetscInt memory_;

@@ -19,6 +19,8 @@ struct Site {
   PetscInt slice;
   PetscReal time;
   std::optional<PetscReal> step;
+  /// The time that it stands for.
+  PetscReal reach;
   std::optional<ResidualPoint> point;
 };
 
@@ -39,17 +41,55 @@ std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, cons
     const Instant &start = slicing.boundary(slice);
     const PetscReal length = std::min(end, slicing.boundary(slice + 1).time) - start.time;
     const PetscReal steps = std::floor(length / start.dt + 1e-6);
+    const PetscReal reach = length / static_cast<PetscReal>(per_slice);
     for (PetscInt i = 1; i <= per_slice; ++i) {
       const auto fraction = [&](PetscReal point) { return point / static_cast<PetscReal>(per_slice); };
       const auto step_of = [&](PetscReal point) { return std::floor(steps * fraction(point) + 1e-6); };
       const auto point = static_cast<PetscReal>(i);
       if (!at_step_ends)
-        sites.push_back({slice, start.time + length * fraction(point - 0.5), std::nullopt, std::nullopt});
+        sites.push_back({slice, start.time + length * fraction(point - 0.5), std::nullopt, reach, std::nullopt});
       else if (step_of(point) > step_of(point - 1))
-        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, std::nullopt});
+        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, reach, std::nullopt});
     }
   }
   return sites;
+}
+
+/// The least-squares step from [r J]^T [r J]. Returns false if there is none.
+bool solve_damped(const Matrix &products, Matrix &step) {
+  const PetscInt directions = products.rows() - 1;
+  Matrix normal = products.block(1, directions, 1, directions);
+  PetscReal largest = 0;
+  for (PetscInt j = 0; j < directions; ++j) largest = std::max(largest, normal(j, j));
+  for (PetscInt j = 0; j < directions; ++j) normal(j, j) += 1e-13 * largest;
+  step = products.block(1, directions, 0, 1);
+  step.scale_column(0, -1);
+  return solve_positive_definite(std::move(normal), step);
+}
+
+/// From the products of each slice, side by side. Slices whose residual stays far above the median get less
+/// weight in each round.
+Matrix robust_step(const Matrix &of_slices) {
+  constexpr int rounds = 6;
+  const PetscInt columns = of_slices.rows();
+  std::vector<Matrix> products;
+  for (PetscInt first = 0; first < of_slices.columns(); first += columns)
+    if (of_slices(0, first) > 0) products.push_back(of_slices.block(0, columns, first, columns));
+  Matrix mixture(columns, 1);
+  mixture(0) = 1;
+  for (int round = 0; round < rounds && !products.empty(); ++round) {
+    Reals squares;
+    for (const Matrix &part : products)
+      squares.push_back(
+          std::max(multiply(transposed(mixture), multiply(part, mixture))(0), 1e-14 * part(0, 0)));
+    const PetscReal usual = 10 * median(squares);
+    Matrix sum(columns, columns);
+    for (PetscInt n = 0; n < count(products); ++n) sum.add(usual / (usual + squares[n]), products[n]);
+    Matrix step;
+    if (!solve_damped(sum, step)) break;
+    mixture.place(1, 0, step);
+  }
+  return mixture.block(1, columns - 1, 0, 1);
 }
 
 class GaussNewton {
@@ -83,12 +123,28 @@ public:
       }
       best = trial;
       lowest = products(0, 0);
-      const Matrix gradient = products.block(1, directions, 0, 1);
-      if (!solve_damped(products.block(1, directions, 1, directions), gradient, step)) break;
-      const PetscReal promised_gain = -multiply(transposed(gradient), step)(0);
+      if (!solve_damped(products, step)) break;
+      const PetscReal promised_gain = -multiply(products.block(0, 1, 1, directions), step)(0);
       if (promised_gain < 0.1 * lowest) break;
     }
     return best;
+  }
+
+  /// One more step, on the errors that the residuals cause. Sites where no combination does well, as in a
+  /// fast transition, are kept from spoiling the others.
+  void refine(Matrix &moves, const Response &response) {
+    const PetscInt columns = moves.rows() + 1;
+    std::vector<Matrix> products(slice_seconds_.size(), Matrix(columns, columns));
+    const bool usable = for_own_sites([&](Site &site) {
+      const Matrix values = site.point->evaluate_as_errors(moves, response, site.reach);
+      multiply_into(transposed(values), values, products[site.slice].data(), 1);
+    });
+    if (reduced(comms_.time(), MPI_MIN, usable ? 1 : 0) == 0) return;
+    Matrix all(columns, columns * count(products));
+    for (PetscInt n = 0; n < count(products); ++n) all.place(0, n * columns, products[n]);
+    sum_over_all(all);
+    const CpuTimer timer(shared_seconds_);
+    if (std::isfinite(all.norm())) moves.add(1, robust_step(all));
   }
 
   double seconds() const {
@@ -97,42 +153,43 @@ public:
   }
 
 private:
-  static bool solve_damped(Matrix normal, const Matrix &gradient, Matrix &step) {
-    PetscReal largest = 0;
-    for (PetscInt j = 0; j < normal.rows(); ++j) largest = std::max(largest, normal(j, j));
-    for (PetscInt j = 0; j < normal.rows(); ++j) normal(j, j) += 1e-13 * largest;
-    step = gradient;
-    step.scale_column(0, -1);
-    return solve_positive_definite(std::move(normal), step);
-  }
-
   /// [r J]^T [r J] over all points of all groups; infinite where the function cannot be evaluated.
   Matrix residual_products(const Matrix &moves) {
     Matrix products(moves.rows() + 1, moves.rows() + 1);
-    bool unusable = false;
-    comms_.together([&] {
-      try {
-        setting_.equation.speculate([&] {
-          for (PetscInt i = 0; i < count(sites_); ++i)
-            add_products(sites_[i], i < cached_sites_, moves, products);
-        });
-      } catch (const PropagationFailure &failure) {
-        comms_.meet_group_or_abort(failure.what());
-        unusable = true;
-      }
+    const bool usable = for_own_sites([&](Site &site) {
+      const Matrix values = site.point->evaluate(moves);
+      multiply_into(transposed(values), values, products.data(), 1);
     });
-    if (unusable) products(0, 0) = std::numeric_limits<PetscReal>::infinity();
-    reduce(comms_.space(), MPI_SUM, products.data(), products.size());
-    reduce(comms_.time(), MPI_SUM, products.data(), products.size());
+    if (!usable) products(0, 0) = std::numeric_limits<PetscReal>::infinity();
+    sum_over_all(products);
     return products;
   }
 
-  void add_products(Site &site, bool keep, const Matrix &moves, Matrix &products) {
-    const CpuTimer timer(slice_seconds_[site.slice]);
-    if (!site.point) site.point.emplace(setting_, site.time, site.step);
-    const Matrix values = site.point->evaluate(moves);
-    multiply_into(transposed(values), values, products.data(), 1);
-    if (!keep) site.point.reset();
+  /// Returns whether the program could evaluate its function at all of them.
+  bool for_own_sites(const std::function<void(Site &)> &visit) {
+    bool usable = true;
+    comms_.together([&] {
+      try {
+        setting_.equation.speculate([&] {
+          for (PetscInt i = 0; i < count(sites_); ++i) {
+            Site &site = sites_[i];
+            const CpuTimer timer(slice_seconds_[site.slice]);
+            if (!site.point) site.point.emplace(setting_, site.time, site.step);
+            visit(site);
+            if (i >= cached_sites_) site.point.reset();
+          }
+        });
+      } catch (const PropagationFailure &failure) {
+        comms_.meet_group_or_abort(failure.what());
+        usable = false;
+      }
+    });
+    return usable;
+  }
+
+  void sum_over_all(Matrix &values) const {
+    reduce(comms_.space(), MPI_SUM, values.data(), values.size());
+    reduce(comms_.time(), MPI_SUM, values.data(), values.size());
   }
 
   const SpaceTime &comms_;
@@ -146,15 +203,17 @@ private:
 } // namespace
 
 ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
-                         const Forecast &start) {
+                         const Forecast &start, const Response &response) {
   double seconds = 0;
   std::optional<GaussNewton> solver;
   {
     const CpuTimer timer(seconds);
     solver.emplace(comms, slicing, equation, anchor_state, start);
   }
+  Matrix moves = solver->minimize();
+  if (response) solver->refine(moves, response);
   Matrix weights = start.weights();
-  weights.add(1, multiply(start.model().directions, solver->minimize()));
+  weights.add(1, multiply(start.model().directions, moves));
   return {Forecast(start.model(), start.anchor(), std::move(weights)), seconds + solver->seconds()};
 }
 

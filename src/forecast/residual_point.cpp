@@ -3,6 +3,17 @@
 #include <cmath>
 
 namespace pintcast {
+namespace {
+
+/// The weights of all combinations, of which the first is the start.
+Matrix with_start(const Matrix &moves) {
+  Matrix mixture(moves.rows() + 1, 1);
+  mixture(0) = 1;
+  mixture.place(1, 0, moves);
+  return mixture;
+}
+
+} // namespace
 
 ResidualPoint::Setting::Setting(Equation &solved, Vec anchored, const Forecast &start)
     : equation(solved), anchor_state(anchored), anchor_norm(norm(anchored)), model(start.model()),
@@ -58,11 +69,23 @@ void ResidualPoint::add_residual(const Term &term, PetscReal factor, PetscScalar
   axpy(rates_.rows(), factor * term.weight, ReadArray(setting_->result).data(), sum);
 }
 
+Matrix ResidualPoint::evaluate_as_errors(const Matrix &moves, const Response &response,
+                                         PetscReal length) const {
+  Matrix result = evaluate(moves);
+  const Matrix mixture = with_start(moves);
+  copy_in(multiply(terms_.back().states, mixture).data(), setting_->state);
+  copy_in(multiply(rates_, mixture).data(), setting_->rate);
+  response(terms_.back().time, setting_->state, setting_->rate, length, result);
+  Gauge(setting_->equation.fields(), setting_->state).typical_entries(setting_->result, 1e-6);
+  const ReadArray typical(setting_->result);
+  for (PetscInt j = 0; j < result.columns(); ++j)
+    for (PetscInt i = 0; i < result.rows(); ++i) result(i, j) /= typical.data()[i];
+  return result;
+}
+
 Matrix ResidualPoint::evaluate(const Matrix &moves) const {
   const PetscInt rows = rates_.rows();
-  Matrix mixture(moves.rows() + 1, 1);
-  mixture(0) = 1;
-  mixture.place(1, 0, moves);
+  const Matrix mixture = with_start(moves);
   const Matrix rate = multiply(rates_, mixture);
   // The function is differenced with a change of the state by this much.
   const PetscReal nudge = 1e-7 * (setting_->anchor_norm + sizes_[0]);

@@ -22,7 +22,9 @@ KnotChooser::KnotChooser(const std::vector<Run> &runs)
       end_time_(std::min_element(runs.begin(), runs.end(), ends_earlier)->times().back()),
       runs_(count(runs)) {
   const PetscInt steps = count(finest_.times()) - 1;
-  const bool uniform = std::none_of(runs.begin(), runs.end(), [](const Run &run) { return run.adaptive(); });
+  const bool uniform = std::all_of(runs.begin(), runs.end(), [&](const Run &run) {
+    return !run.adaptive() && run.times().size() == finest_.times().size();
+  });
   if (uniform && steps >= fewest_steps_to_thin) squared_errors_ = Matrix(count(strides), steps / block_steps);
 }
 

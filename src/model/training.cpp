@@ -17,7 +17,7 @@ namespace {
 
 constexpr PetscInt block_columns = StreamingPod::block_columns;
 constexpr PetscInt default_most_modes = 200;
-constexpr PetscReal default_energy = 1 - 1e-7;
+constexpr PetscReal default_energy = 1 - 1e-9;
 /// The share of the time that the first pass over the runs takes, for the progress line.
 constexpr double first_pass_share = 0.8;
 

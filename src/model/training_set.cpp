@@ -16,11 +16,9 @@ std::string mismatch(const Run &run, const Run &other) {
   const PetscReal span = others.back() - others.front();
   if (std::abs(times.front() - others.front()) > 1e-9 * span)
     return text("it starts at time ", times.front(), ", not ", others.front());
-  // Adaptive runs overshoot the final time by different amounts.
-  const bool adaptive = run.adaptive() || other.adaptive();
-  if (!adaptive && times.size() != others.size())
-    return text("it has ", times.size() - 1, " steps, not ", others.size() - 1);
-  if (std::abs(times.back() - others.back()) > (adaptive ? 0.5 : 1e-6) * span)
+  // The model ends with the shortest run, so one that was cut short would cost much of it. Adaptive runs may
+  // overshoot the final time by a long step.
+  if (std::abs(times.back() - others.back()) > (run.adaptive() || other.adaptive() ? 0.5 : 0.2) * span)
     return text("it ends at time ", times.back(), ", not ", others.back());
   return "";
 }

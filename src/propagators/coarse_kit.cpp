@@ -42,13 +42,10 @@ std::string CoarseKit::find_jacobian(PetscReal time, Vec state, PetscReal dt, Pe
 }
 
 void CoarseKit::try_out(PetscReal time, Vec state, PetscReal shift) {
-  const Handle<Mat> matrix = jacobian->new_matrix();
+  System system = take_system();
+  const auto &[matrix, ksp] = system;
   const Handle<Vec> right_side = duplicate(state);
   const Handle<Vec> solution = duplicate(state);
-  Handle<KSP> ksp;
-  check(KSPCreate(comm_of(state), ksp.out()));
-  configure(ksp);
-  check(KSPSetOperators(ksp, matrix, matrix));
   check(VecZeroEntries(right_side));
   const PetscReal start = meter.reading().effort;
   jacobian->evaluate({time, state, right_side}, 1, shift, matrix);
@@ -64,6 +61,29 @@ void CoarseKit::try_out(PetscReal time, Vec state, PetscReal shift) {
   const bool direct = has_type(ksp.get(), KSPPREONLY);
   bytes_per_factorization =
       12 * jacobian->nonzeros() + (direct ? 6 * solving_effort : 60 * jacobian->nonzeros());
+  tried_ = std::move(system);
+}
+
+void CoarseKit::respond(const OwnJacobian::Point &point, PetscReal length, Matrix &residuals) const {
+  const auto &[matrix, ksp] = tried_;
+  const Handle<Vec> right_side = duplicate(point.state);
+  const Handle<Vec> solution = duplicate(point.state);
+  jacobian->evaluate(point, 1, 1 / length, matrix);
+  factor(ksp);
+  for (PetscInt j = 0; j < residuals.columns(); ++j) {
+    copy_in(residuals.column(j), right_side);
+    solve(ksp, right_side, solution);
+    copy_out(solution, residuals.column(j));
+  }
+}
+
+CoarseKit::System CoarseKit::take_system() {
+  if (tried_.matrix != nullptr) return std::exchange(tried_, {});
+  System system{jacobian->new_matrix(), {}};
+  check(KSPCreate(comm_of(equation.ts()), system.solver.out()));
+  configure(system.solver);
+  check(KSPSetOperators(system.solver, system.matrix, system.matrix));
+  return system;
 }
 
 void CoarseKit::configure(KSP ksp) const {

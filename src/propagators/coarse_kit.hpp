@@ -18,12 +18,21 @@ public:
   /// Looks for a Jacobian near `state`, and tries it out. Returns why there is none, if that is worth saying.
   std::string find_jacobian(PetscReal time, Vec state, PetscReal dt, PetscReal most_effort);
 
+  struct System {
+    Handle<Mat> matrix;
+    Handle<KSP> solver;
+  };
+  /// For the Jacobian. The first is that of the trial, whose symbolic factorization is done.
+  System take_system();
+
   void configure(KSP ksp) const;
   void configure(SNES snes) const;
   /// Factors the solver's matrix anew; solve() then needs no more than substitutions, if it is direct.
   static void factor(KSP ksp);
   /// Throws a PropagationFailure if it fails.
   void solve(KSP ksp, Vec right_side, Vec solution) const;
+  /// A Response, by one step of backward Euler. It needs the Jacobian, and no system taken yet.
+  void respond(const OwnJacobian::Point &point, PetscReal length, Matrix &residuals) const;
 
   TsEquation &equation;
   TsMeter &meter;
@@ -41,6 +50,7 @@ private:
   std::string prefix() const { return coarse_prefix_of(equation.ts()); }
 
   SNES wishes_;
+  System tried_;
   /// Without pivoting, a factorization may need a shift, and is then only a preconditioner.
   bool shifted_ = false;
 };

@@ -121,10 +121,9 @@ TsTangent::Factored TsTangent::factor(const Node &node) {
   OwnJacobian &jacobian = *kit_.jacobian;
   Factored factored;
   if (spare_.empty()) {
-    factored.matrix = jacobian.new_matrix();
-    check(KSPCreate(comm_of(stage_.get()), factored.solver.out()));
-    kit_.configure(factored.solver);
-    check(KSPSetOperators(factored.solver, factored.matrix, factored.matrix));
+    CoarseKit::System system = kit_.take_system();
+    factored.matrix = std::move(system.matrix);
+    factored.solver = std::move(system.solver);
     if (!jacobian.mass_is_diagonal())
       factored.mass = jacobian.new_matrix();
     else if (!kit_.equation.has_unit_mass())

@@ -21,33 +21,47 @@ Assembly::Assembly(const Problem &problem, const Method &method, const PararealS
   if (ReducedModel::of(ts) != nullptr)
     kit_.adapt_integrator = [ts](TS coarse) { solve_steps_like(ts, coarse); };
 
+  const bool sliced = problem.slicing.slices() > 1;
+  if (init_ == global_method && method.init_is_default && method.coarse == tangent_method &&
+      !problem.model->traces.covers(problem.slicing.boundary(sliced ? 1 : 0).time))
+    init_ = survey_method;
+  const auto charged = [&](const auto &work) {
+    problem.comms.together([&] {
+      const Charged charge(problem.meter, cost_);
+      work();
+    });
+  };
+  // The groups are alike in this, but for a solver that fails by chance on one.
+  const auto has = [&](bool part) { return reduced(problem.comms.time(), MPI_MIN, part ? 1 : 0) > 0; };
+
+  if (sliced) charged([&] { try_first_steps(settings); });
   // A single slice has no start values to forecast, but its guesses gain from the fit.
-  if (init_ == global_method && (problem.slicing.slices() > 1 || method.newton_guess)) forecast();
-  if (problem.slicing.slices() == 1) return;
-  problem.comms.together([&] {
-    const Charged charged(problem.meter, cost_);
-    try_first_steps(settings);
+  if (init_ == global_method && (sliced || method.newton_guess)) forecast(has(can_afford_response()));
+  if (!sliced) return;
+  charged([&] {
     if (init_ == survey_method) survey();
     choose_propagators(settings);
   });
-  // The groups are alike in this, but for a solver that fails by chance on one.
-  const auto has = [&](bool part) { return reduced(problem.comms.time(), MPI_MIN, part ? 1 : 0) > 0; };
   if (!has(components_.tangent != nullptr)) components_.tangent = fine_.helpers.tangent = nullptr;
   if (!has(components_.initializer != nullptr)) components_.initializer = nullptr;
   if (!has(components_.coarse != nullptr)) components_.coarse = nullptr;
   components_.coarse_effort = problem.comms.largest(components_.coarse_effort);
 }
 
-void Assembly::forecast() {
-  const Slicing &slicing = problem_.slicing;
-  const PetscReal first_needed = slicing.boundary(slicing.slices() > 1 ? 1 : 0).time;
-  if (method_.init_is_default && method_.coarse == tangent_method &&
-      !problem_.model->traces.covers(first_needed)) {
-    init_ = survey_method;
-    return;
-  }
-  const GlobalForecast::Context context{problem_.comms, slicing,           *problem_.model,
-                                        fine_,          problem_.equation, problem_.meter};
+bool Assembly::can_afford_response() const {
+  if (!kit_.jacobian) return false;
+  const auto solves = static_cast<PetscReal>(problem_.model->directions.columns() + 1);
+  const PetscReal per_slice = serial_effort_ / static_cast<PetscReal>(problem_.slicing.slices());
+  return kit_.factoring_effort + solves * kit_.solving_effort < std::max(per_slice / 4, affordable_loss(0) / 4);
+}
+
+void Assembly::forecast(bool with_response) {
+  GlobalForecast::Context context{problem_.comms,    problem_.slicing, *problem_.model, fine_,
+                                  problem_.equation, problem_.meter,   {}};
+  if (with_response)
+    context.response = [this](PetscReal time, Vec state, Vec rate, PetscReal length, Matrix &residuals) {
+      kit_.respond({time, state, rate}, length, residuals);
+    };
   cost_ += global_.emplace(context, method_.fit, method_.global_memory).prepare(problem_.initial);
   components_.initializer = &*global_;
   if (global_->forecast())
