@@ -5,7 +5,7 @@
 
 namespace pintcast {
 
-Cost GlobalForecast::prepare(Vec initial) {
+Cost GlobalForecast::fit_first_steps(Vec initial) {
   const Logged logged(Event::fit);
   const SpaceTime &comms = context_.comms;
   initial_ = initial;
@@ -26,11 +26,17 @@ Cost GlobalForecast::prepare(Vec initial) {
         fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
   });
   if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();
-  if (forecast_ && fit_ == Fit::residual) {
-    ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_, context_.response);
-    forecast_ = std::move(fit.forecast);
-    cost.seconds += fit.seconds;
-  }
+  return cost;
+}
+
+Cost GlobalForecast::fit_equation(const Response &response) {
+  const Logged logged(Event::fit);
+  Cost cost;
+  if (!forecast_ || fit_ != Fit::residual) return cost;
+  ResidualFit fit =
+      fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_, response);
+  forecast_ = std::move(fit.forecast);
+  cost.seconds = fit.seconds;
   return cost;
 }
 

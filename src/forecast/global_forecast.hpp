@@ -17,20 +17,20 @@ public:
     Sampler &sampler;
     Equation &equation;
     const Meter &meter;
-    Response response;
   };
 
-  GlobalForecast(Context context, Fit fit, PetscInt memory)
-      : context_(std::move(context)), fit_(fit), memory_(memory) {}
+  GlobalForecast(const Context &context, Fit fit, PetscInt memory)
+      : context_(context), fit_(fit), memory_(memory) {}
 
   std::string name() const override { return "global"; }
-  /// Collective over all groups.
-  Cost prepare(Vec initial);
+  /// Call both, in this order. Collective over all groups.
+  Cost fit_first_steps(Vec initial);
+  Cost fit_equation(const Response &response);
   bool covers(PetscInt boundary) const override;
   void state_at(PetscInt boundary, Vec state) override;
   void predict(PetscReal time, Vec state) const;
 
-  /// Empty before prepare(), and if the first steps failed.
+  /// Empty before the fit, and if the first steps failed.
   const std::optional<Forecast> &forecast() const { return forecast_; }
 
 private:

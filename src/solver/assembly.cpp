@@ -34,9 +34,10 @@ Assembly::Assembly(const Problem &problem, const Method &method, const PararealS
   // The groups are alike in this, but for a solver that fails by chance on one.
   const auto has = [&](bool part) { return reduced(problem.comms.time(), MPI_MIN, part ? 1 : 0) > 0; };
 
-  if (sliced) charged([&] { try_first_steps(settings); });
   // A single slice has no start values to forecast, but its guesses gain from the fit.
-  if (init_ == global_method && (sliced || method.newton_guess)) forecast(has(can_afford_response()));
+  if (init_ == global_method && (sliced || method.newton_guess)) forecast();
+  if (sliced) charged([&] { try_first_steps(settings); });
+  if (global_) cost_ += global_->fit_equation(has(can_afford_response()) ? response() : Response());
   if (!sliced) return;
   charged([&] {
     if (init_ == survey_method) survey();
@@ -55,14 +56,16 @@ bool Assembly::can_afford_response() const {
   return kit_.factoring_effort + solves * kit_.solving_effort < std::max(per_slice / 4, affordable_loss(0) / 4);
 }
 
-void Assembly::forecast(bool with_response) {
-  GlobalForecast::Context context{problem_.comms,    problem_.slicing, *problem_.model, fine_,
-                                  problem_.equation, problem_.meter,   {}};
-  if (with_response)
-    context.response = [this](PetscReal time, Vec state, Vec rate, PetscReal length, Matrix &residuals) {
-      kit_.respond({time, state, rate}, length, residuals);
-    };
-  cost_ += global_.emplace(context, method_.fit, method_.global_memory).prepare(problem_.initial);
+Response Assembly::response() const {
+  return [this](PetscReal time, Vec state, Vec rate, PetscReal length, Matrix &residuals) {
+    kit_.respond({time, state, rate}, length, residuals);
+  };
+}
+
+void Assembly::forecast() {
+  const GlobalForecast::Context context{problem_.comms, problem_.slicing,  *problem_.model,
+                                        fine_,          problem_.equation, problem_.meter};
+  cost_ += global_.emplace(context, method_.fit, method_.global_memory).fit_first_steps(problem_.initial);
   components_.initializer = &*global_;
   if (global_->forecast())
     fine_.helpers.forecast = [this](PetscReal time, Vec state) { global_->predict(time, state); };

@@ -37,8 +37,9 @@ public:
   const std::string &lack() const { return lack_; }
 
 private:
+  void forecast();
   bool can_afford_response() const;
-  void forecast(bool with_response);
+  Response response() const;
   void try_first_steps(const PararealSettings &settings);
   void survey();
   void choose_propagators(const PararealSettings &settings);
