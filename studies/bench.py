@@ -7,10 +7,14 @@ import tempfile
 from pathlib import Path
 
 import bench_forecasts
+import bench_programs
 import bench_training
 import bench_wall_time
 
 PARTS = {
+    "programs": bench_programs.modelled,
+    "adaptive": bench_programs.wall_time,
+    "memory": bench_programs.memory,
     "accuracy": bench_forecasts.accuracy,
     "modelled": bench_forecasts.modelled,
     "burgers": bench_wall_time.burgers,

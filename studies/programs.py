@@ -19,6 +19,8 @@ class Program:
     parameter: str
     low: float
     high: float
+    # Forecasts do not support second-order equations.
+    trains: bool = True
 
     def path(self) -> Path:
         return tutorial(*self.sources.split())
@@ -56,6 +58,6 @@ PROGRAMS = {
     "allen-cahn": Program("eimex/allen_cahn.c", "-ts_type arkimex -ts_adapt_type none -ts_dt 0.01 -ts_max_time 40",
                           "-ts_dt 0.0025", "-eps", 0.008, 0.012),
     "oscillator": Program("ex43.c", "-ts_dt 1e-3 -ts_max_time 20 -ts_alpha_radius 0.5 -damping 0.05", "-ts_dt 2.5e-4",
-                          "-frequency", 0.9, 1.1),
+                          "-frequency", 0.9, 1.1, trains=False),
     "swing": Program("power_grid/ex2.c", "-ts_dt 1e-3 -ts_adapt_type none -ts_max_time 20", "-ts_dt 2.5e-4", "-D", 4, 6),
 }

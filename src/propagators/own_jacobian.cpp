@@ -151,7 +151,11 @@ void OwnJacobian::aim(const Point &point, PetscReal state_weight, PetscReal shif
   state_weight_ = state_weight;
   shift_ = shift;
   Gauge(equation_.fields(), point.state).typical_entries(scales_);
-  check(VecPointwiseMaxAbs(scales_, scales_, point.state));
+  // A nested vector has no VecPointwiseMaxAbs().
+  const ReadArray values(point.state);
+  const WriteArray scales(scales_);
+  for (PetscInt i = 0, rows = local_size(scales_); i < rows; ++i)
+    scales.data()[i] = std::max(scales.data()[i], std::abs(values.data()[i]));
 }
 
 void OwnJacobian::residual_after(Vec steps, Vec result) {
