@@ -19,6 +19,8 @@ class Program:
     parameter: str
     low: float
     high: float
+    # Forecasts do not support second-order equations.
+    trains: bool = True
 
     def path(self) -> Path:
         return tutorial(*self.sources.split())
@@ -49,15 +51,13 @@ PROGRAMS = {
     "acoustics": Program("ex9.c", "-da_grid_x 400 -physics acoustics -ts_max_time 5", "-cfl 0.3",
                          "-physics_acoustics_c", 0.9, 1.1),
     "cavity-bdf": Program("ex26.c", f"{CAVITY} -ts_type bdf -ts_adapt_type none", "-ts_dt 0.00025", "-lidvelocity", 10, 20),
-    "brusselator": Program("ex25.c", f"-da_grid_x 200 -ts_max_time 10 -ts_type bdf {tolerance(1e-7)}", tolerance(1e-9),
+    "brusselator": Program("ex25.c", f"-da_grid_x 200 -ts_max_time 10 -ts_type rosw {tolerance(1e-7)}", tolerance(1e-9),
                            "-B", 2.9, 3.1),
     "advection-diffusion": Program(f"{REACTION}ex3.c", "-da_grid_x 500 -ts_type cn -ts_dt 1e-4 -ts_max_time 0.3",
                                    "-ts_dt 2.5e-5", "-a", 0.8, 1.2),
     "allen-cahn": Program("eimex/allen_cahn.c", "-ts_type arkimex -ts_adapt_type none -ts_dt 0.01 -ts_max_time 40",
                           "-ts_dt 0.0025", "-eps", 0.008, 0.012),
-    "cahn-hilliard": Program("phasefield/heat.c", "-da_grid_x 300 -allen-cahn -ts_type bdf -ts_adapt_type none "
-                             "-ts_dt 1e-3 -ts_max_time 4", "-ts_dt 2.5e-4", "-kappa", 0.0008, 0.0012),
     "oscillator": Program("ex43.c", "-ts_dt 1e-3 -ts_max_time 20 -ts_alpha_radius 0.5 -damping 0.05", "-ts_dt 2.5e-4",
-                          "-frequency", 0.9, 1.1),
+                          "-frequency", 0.9, 1.1, trains=False),
     "swing": Program("power_grid/ex2.c", "-ts_dt 1e-3 -ts_adapt_type none -ts_max_time 20", "-ts_dt 2.5e-4", "-D", 4, 6),
 }
