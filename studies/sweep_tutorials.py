@@ -2,14 +2,17 @@
 
 Each runs with the arguments of its own first test: once with its own steps, tight tolerances and an exact
 final time, and once with 16 fixed steps. The outcome must be the serial answer or a message.
+The result also says how many tries ran in parallel, and why the others did not.
 Usage: sweep_tutorials.py [SOURCE...]
 """
+import json
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 from harness import PLUGIN, Result, distance, read_vectors, run, side_by_side
@@ -18,6 +21,15 @@ from problems import tutorial, tutorial_folder
 FIXED_STEPS = "-ts_max_steps 16 -ts_adapt_type none"
 COMPARABLE = "-ts_rtol 1e-6 -ts_atol 1e-6 -ts_exact_final_time matchstep"
 ACCEPTED = ("same", "differs, with a notice", "refused", "no parareal solve, with a notice", "skipped")
+FALSE_ALARMS = "two slices disagree|has hidden state|groups differ"
+
+
+@dataclass
+class Try:
+    outcome: str
+    detail: str = ""
+    # In parallel, or the cause of a serial solve or a refusal.
+    course: str = ""
 
 
 def own_test(source: Path) -> tuple[str, list[str]]:
@@ -40,33 +52,49 @@ def solve(program: Path, source: Path, options: str, ranks: int) -> tuple[Result
                check=False, timeout=30 * ranks ** 2), solution
 
 
-def compare(program: Path, source: Path, options: str, tolerance: float) -> tuple[str, str]:
+def course_of(path: Path) -> str:
+    """By the report of the program's last solve. In parallel means that most steps came from slices run at once."""
+    if not path.exists():
+        return "serial: no report"
+    report = json.loads(path.read_text())
+    if report["windows"] > 0 and report["slices"] > 1 and 2 * report["serial_steps"] < report["steps"]:
+        return "parallel"
+    causes = [notice for notice in report["notices"] if "serial" in notice.partition(":")[0]]
+    if not causes:
+        return "serial: too few steps, or too few between events"
+    kind = "finished serially" if causes[-1].startswith("finishing") else "serial"
+    return f"{kind}: " + re.sub(r"(?<!\w)\d[\d.e+-]*", "#", causes[-1].split(": ", 1)[-1].split(". ")[0])[:90]
+
+
+def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
     try:
         serial, expected = solve(program, source, options, 1)
     except (subprocess.TimeoutExpired, ValueError):
-        return "skipped", "the serial run is too long, or its arguments cannot be read"
+        return Try("skipped", "the serial run is too long, or its arguments cannot be read")
     if serial.status != 0 or not expected.exists():
-        return "skipped", "the serial run fails or has no TSSolve()"
-    options = options.replace("-ts_type ", "-ts_parareal_fine ")
+        return Try("skipped", "the serial run fails or has no TSSolve()")
     try:
-        parallel, found = solve(program, source, f"{options} {PLUGIN} -ts_type parareal -ts_parareal_groups 2 "
-                                "-ts_parareal_slices 4 -ts_parareal_rtol 1e-9", 2)
+        parallel, found = solve(program, source, f"{options} {PLUGIN} -ts_parareal -ts_parareal_groups 2 "
+                                "-ts_parareal_slices 4 -ts_parareal_rtol 1e-9 -ts_parareal_report report", 2)
     except subprocess.TimeoutExpired:
-        return "TIMEOUT", ""
+        return Try("TIMEOUT")
     notices = " | ".join(line[10:90] for line in parallel.err.splitlines() if line.startswith("pintcast: "))
     if parallel.status != 0:
-        refusal = re.search(r"Parareal does not support .*|.*Build it on PETSC_COMM_WORLD|TSClone.*", parallel.err)
-        return ("refused", refusal.group(0)[:90]) if refusal else ("FAILS", parallel.err[100:500])
+        refusal = re.search(r"Parareal does not support .*|Build it on PETSC_COMM_WORLD|TSClone.*|A step hook replaced.*",
+                            parallel.err)
+        if refusal:
+            return Try("refused", course=f"refused: {refusal.group(0)[:90]}")
+        return Try("FAILS", f"{notices} {' '.join(parallel.err.split('PETSC ERROR')[2:4])[:400]!r}")
     if "no parareal solve ran" in parallel.err:
-        return "no parareal solve, with a notice", ""
+        return Try("no parareal solve, with a notice")
     error = distance(read_vectors(expected)[-1], read_vectors(found)[-1])
-    if error <= tolerance:
-        return "same", f"{error:.0e} {'' if serial.out == parallel.out else '(prints differ) '}{notices}"
-    explained = any(cause in parallel.err for cause in ("history", "overshoot", "step hooks"))
-    return "differs, with a notice" if explained else "DIFFERS", f"{error:.0e} {notices}"
+    outcome = "same" if error <= tolerance else "differs, with a notice" if "overshoot" in parallel.err else "DIFFERS"
+    return Try("SEAM ALARM" if re.search(FALSE_ALARMS, parallel.err) else outcome,
+               f"{error:.0e} {'' if serial.out == parallel.out else '(prints differ) '}{notices}",
+               course_of(found.with_name("report")))
 
 
-def sweep(name: str) -> list[str]:
+def sweep(name: str) -> list[Try]:
     source = tutorial_folder() / name
     options, others = own_test(source)
     try:
@@ -75,9 +103,9 @@ def sweep(name: str) -> list[str]:
         return []
     outcomes = []
     for label, more, tolerance in (("own", COMPARABLE, 1e-3), ("fixed", FIXED_STEPS, 1e-6)):
-        outcome, detail = compare(program, source, f"{options} {more}", tolerance)
-        print(f"{name} {label}: {outcome}  {detail}", flush=True)
-        outcomes.append(outcome)
+        one = compare(program, source, f"{options} {more}", tolerance)
+        print(f"{name} {label}: {one.outcome}  [{one.course}] {one.detail}", flush=True)
+        outcomes.append(one)
     return outcomes
 
 
@@ -86,6 +114,9 @@ if __name__ == "__main__":
                                    if path.suffix in (".c", ".cxx", ".F90"))
     with tempfile.TemporaryDirectory() as scratch:
         built = [outcomes for outcomes in side_by_side(sweep, names) if outcomes]
-    totals = Counter(outcome for outcomes in built for outcome in outcomes)
+    tries = [one for outcomes in built for one in outcomes]
+    totals = Counter(one.outcome for one in tries)
     print(f"{len(built)} tutorials built: {dict(totals)}")
+    for course, number in Counter(one.course for one in tries if one.course).most_common():
+        print(f"{number:5} {course}")
     sys.exit(0 if set(totals) <= set(ACCEPTED) else 1)

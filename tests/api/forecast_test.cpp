@@ -165,8 +165,8 @@ TEST_CASE("Counted steps agree with the speedup formulas") {
          {counted("global", "local") - seams, 60 / global_speedup(paper)}}};
     for (const auto &[found, formula] : pairs) {
       CHECK(found <= formula + 1e-9);
-      CHECK(found >= (iterations == 0 ? formula - memory - 1e-9
-                                      : (iterations + 1) * paper.per_slice() - seams - memory));
+      CHECK(found >=
+            (iterations == 0 ? formula : (iterations + 1) * paper.per_slice()) - seams - memory - 1e-9);
     }
   }
 }

@@ -144,19 +144,19 @@ Draw draw(int seed) {
   if (drawn.style == no_jacobian)
     drawn.options += " -snes_mf";
   else if (keeps)
-    drawn.options += " -snes_type ksponly -ksp_type preonly" +
-                     one_of({"-pc_type redundant -snes_lag_preconditioner -2",
-                             "-pc_type redundant -snes_lag_jacobian -2",
-                             "-pc_type redundant -ksp_reuse_preconditioner",
-                             "-pc_type ksp -ksp_ksp_type preonly -ksp_pc_type redundant "
-                             "-ksp_ksp_reuse_preconditioner"});
+    drawn.options +=
+        " -snes_type ksponly -ksp_type preonly" +
+        one_of({"-pc_type redundant -snes_lag_preconditioner -2", "-pc_type redundant -snes_lag_jacobian -2",
+                "-pc_type redundant -ksp_reuse_preconditioner",
+                "-pc_type ksp -ksp_ksp_type preonly -ksp_pc_type redundant "
+                "-ksp_ksp_reuse_preconditioner"});
   else
     drawn.options += one_of({"-pc_type jacobi", "-pc_type redundant", "-pc_type bjacobi -ksp_type bcgs",
                              "-pc_type sor -snes_linesearch_type l2", "-pc_type jacobi -snes_ksp_ew"});
-  drawn.speculation = one_of({"-ts_parareal_coarse tangent", "-ts_parareal_coarse beuler",
-                              "-ts_parareal_coarse rannacher", "-ts_parareal_coarse rk",
-                              "-ts_forecast_model styles.model",
-                              "-ts_forecast_model styles.model -ts_parareal_coarse local -ts_forecast_memory 2"});
+  drawn.speculation =
+      one_of({"-ts_parareal_coarse tangent", "-ts_parareal_coarse beuler", "-ts_parareal_coarse rannacher",
+              "-ts_parareal_coarse rk", "-ts_forecast_model styles.model",
+              "-ts_forecast_model styles.model -ts_parareal_coarse local -ts_forecast_memory 2"});
   return drawn;
 }
 

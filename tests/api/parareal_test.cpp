@@ -41,8 +41,7 @@ TEST_CASE("Any integrator initializes and corrects, without changing the answer"
   const std::string coarse = GENERATE("rannacher", "beuler", "cn", "none", "rk -ts_parareal_coarse_steps 3",
                                       "bdf", "beuler -ts_parareal_init euler");
   CAPTURE(fine, coarse);
-  Problem parallel(fixed_steps + exact_parareal + "-ts_type " + fine + " -ts_parareal_coarse " +
-                   coarse);
+  Problem parallel(fixed_steps + exact_parareal + "-ts_type " + fine + " -ts_parareal_coarse " + coarse);
   check_same(parallel.solve(), Problem(fixed_steps + "-ts_type " + fine).solve());
 }
 
@@ -109,8 +108,7 @@ TEST_CASE("States above MPI's eager limit pass again and again") {
   const Shape shape{1, 0.5, 40000};
   const std::string steps = "-ts_dt 0.01 -ts_max_steps 12 ";
   Problem serial(steps + "-ts_type euler", shape);
-  Problem parallel(steps + exact_parareal +
-                       "-ts_type euler -ts_parareal_coarse euler -ts_parareal_slices 6",
+  Problem parallel(steps + exact_parareal + "-ts_type euler -ts_parareal_coarse euler -ts_parareal_slices 6",
                    shape);
   for (Problem *problem : {&serial, &parallel}) {
     problem->watch();

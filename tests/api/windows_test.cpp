@@ -9,7 +9,8 @@ namespace {
 const std::string four_slices = parareal + "-ts_parareal_slices 4 ";
 const std::string long_solve = " -ts_dt 0.005 -ts_max_time 2 -ts_adapt_type none ";
 
-/// When the mean of the state passes a level, its handler takes part of the state away and changes the function.
+/// When the mean of the state passes a level, its handler takes part of the state away and changes the
+/// function.
 struct Harvest {
   Harvest(Problem &problem, PetscReal at_level, bool ends_solve = false) : level(at_level) {
     PetscInt upward = 1;
@@ -25,7 +26,8 @@ struct Harvest {
     return PETSC_SUCCESS;
   }
 
-  static PetscErrorCode handler(TS, PetscInt, PetscInt *, PetscReal time, Vec state, PetscBool, void *context) {
+  static PetscErrorCode handler(TS, PetscInt, PetscInt *, PetscReal time, Vec state, PetscBool,
+                                void *context) {
     Harvest &self = *static_cast<Harvest *>(context);
     self.times.push_back(time);
     self.feed += 0.1;
@@ -62,14 +64,14 @@ TEST_CASE("Windows of a given length follow each other, and the monitor sees one
   if (rtol == 0) CHECK(reported("windows") == windows);
 }
 
-TEST_CASE("A solve whose end only a monitor knows goes in windows") {
-  const auto stop = [](TS ts, PetscInt step, PetscReal, Vec, void *) {
-    return step == 1500 ? TSSetConvergedReason(ts, TS_CONVERGED_USER) : PETSC_SUCCESS;
+TEST_CASE("A solve whose end only a hook knows goes in windows") {
+  const auto stop = [](TS ts) {
+    return asked(TSGetStepNumber, ts) == 1500 ? TSSetConvergedReason(ts, TS_CONVERGED_USER) : PETSC_SUCCESS;
   };
   const std::string options = "-ts_type euler -ts_dt 0.0005 -ts_max_time 1e12 ";
   Problem serial(options);
   Problem parallel(options + four_slices);
-  for (Problem *problem : {&serial, &parallel}) check(TSMonitorSet(problem->ts, stop, nullptr, nullptr));
+  for (Problem *problem : {&serial, &parallel}) check(TSSetPostStep(problem->ts, stop));
   check_same(parallel.solve(), serial.solve(), 1e-6);
   CHECK(reported("windows") >= 2);
 }
@@ -92,8 +94,9 @@ TEST_CASE("An event that never fires costs under a tenth") {
 }
 
 TEST_CASE("A handler that changes the state and the function runs once per event, and in order") {
-  const std::string options = long_solve + "-ts_exact_final_time matchstep -ts_type " +
-                              GENERATE("cn", "rk", "bdf", "rk -ts_adapt_type basic -ts_rtol 1e-9 -ts_atol 1e-9");
+  const std::string options =
+      long_solve + "-ts_exact_final_time matchstep -ts_type " +
+      GENERATE("cn", "rk", "bdf", "rk -ts_adapt_type basic -ts_rtol 1e-9 -ts_atol 1e-9");
   const bool terminal = GENERATE(false, true);
   CAPTURE(options, terminal);
   Problem serial(options);
@@ -139,7 +142,8 @@ TEST_CASE("On the Lorenz equations the estimate is near the true error, and that
       const std::string options = text("-ts_type rk -ts_adapt_type none -ts_dt 0.002 -ts_max_time ", end);
       Problem serial(options, shape);
       Problem parallel(
-          text(options, parareal, "-ts_parareal_slices 32 -ts_parareal_verify -ts_parareal_rtol ", rtol), shape);
+          text(options, parareal, "-ts_parareal_slices 32 -ts_parareal_verify -ts_parareal_rtol ", rtol),
+          shape);
       for (Problem *problem : {&serial, &parallel})
         check(TSSetRHSFunction(problem->ts, nullptr, lorenz, nullptr));
       check_same(parallel.solve(), serial.solve(), rtol);

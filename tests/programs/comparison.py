@@ -10,7 +10,7 @@ from case import Case
 from harness import PLUGIN, run
 from problems import tutorial
 
-NUMBER = r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?"
+NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 # Groups and slices. Slices that share a group also share the program's variables, which is another risk.
 SPLITS = ((1, 5), (3, 3))
 

@@ -5,7 +5,7 @@ import re
 import subprocess
 
 from case import Case
-from harness import BUILD, BURGERS, MPI_SETTINGS, PLUGIN, ROOT, parareal, run
+from harness import BUILD, BURGERS, MPI_SETTINGS, PLUGIN, ROOT, distance, parareal, run
 from problems import tutorial
 
 
@@ -35,7 +35,7 @@ class CommandLine(Case):
         self.assertEqual(result.out.count("Norm"), 1)
 
     def test_help_and_manual_list_the_same_options(self):
-        pattern = r"-ts_(?:parareal|forecast)_\w+"
+        pattern = r"-ts_(?:parareal|forecast)_(?!coarse_(?:snes|ksp|pc|sub)_)\w+"
         listed = set(re.findall(pattern, run(BURGERS, "-steps 2 -ts_type parareal -help").out))
         self.assertGreater(len(listed), 20)
         self.assertEqual(listed, set(re.findall(pattern, (ROOT / "docs/reference.md").read_text())))
@@ -43,11 +43,18 @@ class CommandLine(Case):
     def test_view_monitor_reason_and_log(self):
         report = parareal(BURGERS, "-ts_parareal_slices 4 -ts_parareal_coarse beuler -ts_view -ts_parareal_monitor "
                           "-ts_parareal_rtol 0 -ts_parareal_converged_reason -log_view", groups=2)
-        for phrase in ("type: parareal", "time groups: 2, slices: 4", "coarse propagator: beuler", "PararealFine",
+        for phrase in ("time groups: 2, slices: 4", "coarse propagator: beuler", "PararealFine",
                        "fine integrator: beuler", "converged due to CONVERGED_EXACT iterations 3", "PararealCoarse"):
             self.assertEqual(report["out"].count(phrase), 1, phrase)
         printed = [float(jump) for jump in re.findall(r"largest jump (\S+)", report["out"])]
         self.assertEqual(printed, [float(f"{jump:e}") for jump in report["jumps"]])
+
+    def test_the_type_parareal_still_works(self):
+        truth, _ = self.serial(BURGERS, "-ts_type cn")
+        state, out = self.serial(BURGERS, "-ts_type parareal -ts_parareal_fine cn -ts_parareal_groups 2 -ts_view", 2)
+        self.assertLess(distance(truth, state), 1e-6)
+        for phrase in ("type: parareal", "fine integrator: cn", "time groups: 2"):
+            self.assertIn(phrase, out)
 
     def test_a_diverged_report_is_valid_and_can_be_plotted(self):
         report = parareal(BURGERS, "-ts_parareal_slices 10 -ts_parareal_coarse euler -ts_parareal_coarse_steps 2 "

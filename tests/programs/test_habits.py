@@ -62,9 +62,10 @@ class Habits(Comparison):
         self.check("pulse")
         self.check("pulse", f"{ADAPTIVE} -ts_adapt_dt_max 0.05")
 
-    def test_backward_time(self):
-        self.check("pulse", "-ts_init_time 3 -ts_dt -0.02 -ts_max_steps 150 -ts_exact_final_time stepover",
-                   notice="step size is not positive")
+    def test_a_clock_that_counts_down(self):
+        # PETSc takes no negative steps, so those who go backward in time solve for -t.
+        self.check("stage_hooks", "-inflow -ts_init_time -4 -ts_max_time 0")
+        self.check("stage_hooks", f"-inflow -ts_init_time -5 -ts_max_time -1 {ADAPTIVE}")
 
     def test_a_second_order_form(self):
         self.check("second_order", "-snes_fd -ts_alpha_radius 0.7")

@@ -6,7 +6,7 @@ import unittest
 from pathlib import Path
 
 from case import Case
-from harness import PLUGIN, TOOL, configured, distance, read_vectors, record_and_train, run
+from harness import PLUGIN, TOOL, configured, distance, parareal, read_vectors, record_and_train, run
 from problems import tutorial, tutorial_folder
 
 COMMON = "-ts_max_steps 16 -ts_max_time 1e9 -ts_adapt_type none -nox"
@@ -65,17 +65,23 @@ class Tutorials(Case):
                     self.assertLess(distance(truth, state), 1e-9)
                     self.assertEqual(own_lines(report["out"]), own_lines(printed))
 
-    def test_integrators_with_history_say_so(self):
-        for source, options, limit in (("ex43.c", "-ts_dt 0.01", 1e-6), ("ex25.c", "-ts_dt 0.01", 0.1)):
-            with self.subTest(source=source):
-                truth, _ = self.serial(tutorial(source), f"{COMMON} {options}")
-                state, report = self.parallel(tutorial(source), f"{COMMON} {options} -ts_parareal_rtol 0", 2)
-                self.assertLess(distance(truth, state), limit)
-                self.assertTrue(distance(truth, state) < 1e-12 or "restarted at each slice" in report["err"])
+    def test_integrators_with_history_give_their_serial_answer(self):
+        for source, options in (("ex43.c", ""), ("ex25.c", ""), ("ex25.c", "-ts_type bdf")):
+            with self.subTest(source=source, options=options):
+                truth, _ = self.serial(tutorial(source), f"{COMMON} -ts_dt 0.01 {options}")
+                state, report = self.parallel(tutorial(source), f"{COMMON} -ts_dt 0.01 {options} -ts_parareal_rtol 0", 2)
+                self.assertLess(distance(truth, state), 1e-12)
+                self.assertEqual(report["slices"], 2)
 
-    def test_events_are_refused(self):
-        self.assert_fails(tutorial("ex41.c"), f"{PLUGIN} -ts_type parareal -ts_parareal_groups 2",
-                          "does not support events", ranks=2)
+    def test_programs_with_events_print_their_plain_output(self):
+        for source in ("ex40.c", "ex41.c"):
+            printed = run(tutorial(source), cwd=self.folder).out
+            self.assertIn("Ball hit the ground", printed)
+            for groups in (1, 2, 3):
+                with self.subTest(source=source, groups=groups):
+                    report = parareal(tutorial(source), f"{PLUGIN} -ts_parareal_slices {max(2, groups)}", groups=groups,
+                                      cwd=self.folder)
+                    self.assertEqual(report["out"], printed)
 
     def test_viewer_files_are_written_once(self):
         options = f"{COMMON} -ts_dt 1e-3 -ts_monitor_solution binary:steps -ts_view_solution ascii:end"

@@ -1,5 +1,5 @@
-/* A linear program with a constant step is run with a lagged preconditioner, so that it factors its matrix once.
-   It solves the heat equation by backward Euler; the options in the test choose the solver. */
+/* A linear program with a constant step is run with a lagged preconditioner, so that it factors its matrix
+   once. It solves the heat equation by backward Euler; the options in the test choose the solver. */
 #include <petscts.h>
 #define N 20
 

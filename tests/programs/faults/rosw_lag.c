@@ -1,5 +1,5 @@
-/* A program integrates with a Rosenbrock-W method, which tolerates an old Jacobian, and is run with that lagged.
-   It solves the Brusselator reaction with constant steps; the options in the test set the lag. */
+/* A program integrates with a Rosenbrock-W method, which tolerates an old Jacobian, and is run with that
+   lagged. It solves the Brusselator reaction with constant steps; the options in the test set the lag. */
 #include <petscts.h>
 
 static PetscErrorCode Residual(TS ts, PetscReal t, Vec U, Vec Rate, Vec F, void *ctx) {
@@ -14,7 +14,8 @@ static PetscErrorCode Residual(TS ts, PetscReal t, Vec U, Vec Rate, Vec F, void 
   return VecAYPX(F, -1, Rate);
 }
 
-static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal shift, Mat J, Mat P, void *ctx) {
+static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal shift, Mat J, Mat P,
+                               void *ctx) {
   const PetscInt both[2] = {0, 1};
   const PetscScalar *u;
   PetscCall(VecGetArrayRead(U, &u));

@@ -10,7 +10,8 @@ static PetscErrorCode Currents(TS ts, PetscReal t, Vec U, Vec Rate, Vec F, void 
   return VecRestoreArray(F, &f);
 }
 
-static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal shift, Mat J, Mat P, void *ctx) {
+static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec U, Vec Rate, PetscReal shift, Mat J, Mat P,
+                               void *ctx) {
   const PetscInt both[] = {0, 1};
   const PetscScalar values[] = {shift + 1, -shift, -shift, shift + 1 + 3 * Entry(U, 1) * Entry(U, 1)};
   PetscCall(MatSetValues(P, 2, both, 2, both, values, INSERT_VALUES));

@@ -1,5 +1,5 @@
-/* Two TS take turns over four intervals, and each is forced by the other's last result. Between the solves the
-   program also doses the first one's state. */
+/* Two TS take turns over four intervals, and each is forced by the other's last result. Between the solves
+   the program also doses the first one's state. */
 #include "ode.h"
 
 static PetscReal from_first, from_second;

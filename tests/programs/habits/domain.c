@@ -1,5 +1,5 @@
-/* A concentration falls fast towards a small value, and its root is taken. Below zero the function gives a NaN, or with
-   -strict an error. With -check the TS is told the domain, and rejects steps that leave it. */
+/* A concentration falls fast towards a small value, and its root is taken. Below zero the function gives a
+   NaN, or with -strict an error. With -check the TS is told the domain, and rejects steps that leave it. */
 #include "ode.h"
 
 static PetscBool strict;

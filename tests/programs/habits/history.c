@@ -1,5 +1,6 @@
-/* Hooks that keep a history. With -delay the function reads the state of 50 steps ago, with -noise a random force is drawn
-   for each step, and with -samples the solution is interpolated at times of the program's own and summed. */
+/* Hooks that keep a history. With -delay the function reads the state of 50 steps ago, with -noise a random
+   force is drawn for each step, and with -samples the solution is interpolated at times of the program's own
+   and summed. */
 #include "ode.h"
 
 static PetscReal past[1000], delayed, kick, next_sample = 0.013, sum;

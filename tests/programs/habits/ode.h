@@ -1,4 +1,5 @@
-/* What the programs of this folder share: a TS for a few unknowns on one rank, and a way to print its result. */
+/* What the programs of this folder share: a TS for a few unknowns on one rank, and a way to print its result.
+ */
 #include <petscts.h>
 
 /* Fills the right-hand side `f`. */
@@ -58,7 +59,8 @@ static PetscErrorCode PrintResult(TS ts, Vec u) {
   PetscCall(TSGetConvergedReason(ts, &reason));
   PetscCall(VecNorm(u, NORM_2, &size));
   PetscCall(VecMax(u, NULL, &largest));
-  return PetscPrintf(PETSC_COMM_WORLD, "%s at %.10e norm %.10e largest %.10e\n", TSConvergedReasons[reason], (double)time, (double)size, (double)largest);
+  return PetscPrintf(PETSC_COMM_WORLD, "%s at %.10e norm %.10e largest %.10e\n", TSConvergedReasons[reason],
+                     (double)time, (double)size, (double)largest);
 }
 
 static PetscErrorCode SolveAndEnd(TS ts, Vec u) {

@@ -1,4 +1,4 @@
-/* A system at rest is struck by a short pulse, whose edges lie between steps. Its clock may also run backward. */
+/* A system at rest is struck by a short pulse, whose edges lie between steps. */
 #include "ode.h"
 
 static PetscErrorCode Struck(PetscReal t, const PetscScalar *u, PetscScalar *f) {

@@ -5,7 +5,8 @@ static PetscErrorCode Forces(TS ts, PetscReal t, Vec U, Vec V, Vec A, Vec F, voi
   PetscScalar *f;
   PetscCall(VecGetArray(F, &f));
   for (PetscInt i = 0; i < 2; ++i)
-    f[i] = Entry(A, i) + 0.1 * Entry(V, i) + 2 * Entry(U, i) - Entry(U, 1 - i) + pow(Entry(U, i), 3) - i * cos(t);
+    f[i] = Entry(A, i) + 0.1 * Entry(V, i) + 2 * Entry(U, i) - Entry(U, 1 - i) + pow(Entry(U, i), 3) -
+           i * cos(t);
   return VecRestoreArray(F, &f);
 }
 

@@ -1,4 +1,5 @@
-/* The forcing is interpolated in a table, from the index of the last call. With -forward the index never goes back. */
+/* The forcing is interpolated in a table, from the index of the last call. With -forward the index never goes
+ * back. */
 #include "ode.h"
 
 static const PetscReal values[] = {0, 2, -1, 3, 1, 1, -2, 4, 0, 1};

@@ -1,5 +1,5 @@
-/* A monitor controls the heating of a room: it switches once, or back and forth, or ends the solve. With -boost it
-   turns the heating up for three steps. */
+/* A monitor controls the heating of a room: it switches once, or back and forth, or ends the solve. With
+   -boost it turns the heating up for three steps. */
 #include "ode.h"
 
 static PetscReal power = 1;

@@ -1,4 +1,5 @@
-/* Prey and predators, the latter in units 1e9 times as large, in a VecNest or with -composite in a DMComposite. */
+/* Prey and predators, the latter in units 1e9 times as large, in a VecNest or with -composite in a
+ * DMComposite. */
 #include "ode.h"
 #include <petsc/private/petscimpl.h>
 #include <petscdmcomposite.h>
