@@ -23,16 +23,19 @@ public:
       : context_(context), fit_(fit), memory_(memory) {}
 
   std::string name() const override { return "global"; }
-  /// Collective over all groups.
-  Cost prepare(Vec initial);
+  /// Call both, in this order. Collective over all groups.
+  Cost fit_first_steps(Vec initial);
+  Cost fit_equation(const Response &response);
   bool covers(PetscInt boundary) const override;
   void state_at(PetscInt boundary, Vec state) override;
   void predict(PetscReal time, Vec state) const;
 
-  /// Empty before prepare(), and if the first steps failed.
+  /// Empty before the fit, and if the first steps failed.
   const std::optional<Forecast> &forecast() const { return forecast_; }
 
 private:
+  void spare_untouched_entries(Vec state) const;
+
   Context context_;
   Fit fit_;
   PetscInt memory_;

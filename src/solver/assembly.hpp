@@ -38,6 +38,8 @@ public:
 
 private:
   void forecast();
+  bool can_afford_response() const;
+  Response response() const;
   void try_first_steps(const PararealSettings &settings);
   void survey();
   void choose_propagators(const PararealSettings &settings);
