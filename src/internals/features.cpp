@@ -45,7 +45,7 @@ std::pair<PetscInt, PetscInt> callback_counts(TS ts) {
 
 bool solves_for_first_slope([[maybe_unused]] TS ts) {
 #if defined(TSDIRK)
-  return callbacks(ts).rhsfunction == nullptr;
+  return has_type(ts, TSDIRK) || callbacks(ts).rhsfunction == nullptr;
 #else
   return false;
 #endif

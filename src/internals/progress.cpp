@@ -3,6 +3,7 @@
 #include "internals/features.hpp"
 #include "internals/output_times.hpp"
 #include "internals/private.hpp"
+#include "internals/snapshot.hpp"
 #include "support/collective.hpp"
 
 namespace pintcast {
@@ -88,7 +89,7 @@ void restart_at(TS ts, const Instant &instant) {
   output_slack(ts) = 0;
   next_output(ts) = 0;
   pass_output_time(ts);
-  ts->steprestart = PETSC_TRUE;
+  forget_history(ts);
   ts->steprollback = PETSC_FALSE;
   ts->reason = TS_CONVERGED_ITERATING;
   ts->num_snes_failures = 0;

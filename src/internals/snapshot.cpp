@@ -9,7 +9,7 @@ namespace {
 
 constexpr int bdf_slots = 8;
 
-// PETSc declares these in no header. Only their leading members are repeated here, which are the same in
+// PETSc declares these in no header. Only their leading members are repeated here, as they are in
 // every release up to PINTCAST_NEWEST_PETSC of cmake/PetscFeatures.cmake.
 struct BdfData {
   PetscInt order, known;
@@ -37,9 +37,28 @@ struct ArkimexTableau {
 struct ArkimexData {
   ArkimexTableau *tableau;
   Vec *stages, *slopes;
+  std::array<Vec *, 4> other_stages;
+  std::array<Vec, 3> work_vectors;
+#if PETSC_VERSION_GE(3, 21, 3)
+  IS algebraic_rows;
+#endif
+  PetscScalar *weights;
+  PetscReal shift, stage_time;
 };
 
-enum Slot { step_number, now, dt, postponed, held, last_dt, goes_on, bdf_order, bdf_known, bdf_times };
+enum Slot {
+  step_number,
+  now,
+  dt,
+  postponed,
+  held,
+  last_dt,
+  goes_on,
+  last_stage_time,
+  bdf_order,
+  bdf_known,
+  bdf_times
+};
 constexpr std::size_t header_length = bdf_times + bdf_slots;
 
 struct Kept {
@@ -57,7 +76,14 @@ Data &data_of(TS ts) {
 
 /// ARKIMEX cannot evaluate the slope of an implicit equation, and takes it from the step before.
 bool keeps_slope(TS ts) {
-  return (has_type(ts, TSARKIMEX) || has_type(ts, "dirk")) && ts->equation_type >= TS_EQ_IMPLICIT;
+  return (has_type(ts, TSARKIMEX) || has_type(ts, "dirk")) &&
+         (ts->equation_type >= TS_EQ_IMPLICIT || solves_for_first_slope(ts));
+}
+
+/// When ARKIMEX solves for its first slope, it does so at the time of its last stage, whenever that was.
+PetscReal *time_of_first_slope(TS ts) {
+  const bool matters = PINTCAST_KNOWS_INTEGRATOR_DATA && keeps_slope(ts) && solves_for_first_slope(ts);
+  return matters ? &data_of<ArkimexData>(ts).stage_time : nullptr;
 }
 
 /// The error estimate of the theta methods looks one step back.
@@ -128,6 +154,7 @@ void take_snapshot(TS ts, Snapshot &snapshot) {
   snapshot[postponed] = instant.postponed_dt;
   snapshot[held] = real(instant.steps_held);
   snapshot[last_dt] = ts->ptime - ts->ptime_prev;
+  if (const PetscReal *time = time_of_first_slope(ts)) snapshot[last_stage_time] = *time;
   snapshot[goes_on] = kept.empty() || will_restart(ts) ? 0 : 1;
   read_state(ts, snapshot.data() + header_length);
   if (snapshot[goes_on] == 0) return;
@@ -143,7 +170,10 @@ void take_snapshot(TS ts, Snapshot &snapshot) {
 void restore_snapshot(const Snapshot &snapshot, TS ts) {
   write_state(state_of(snapshot), ts);
   restart_at(ts, instant_of(snapshot));
-  adopt_history(snapshot, ts);
+  if (PetscReal *time = time_of_first_slope(ts)) *time = snapshot[last_stage_time];
+  if (adopt_history(snapshot, ts) || !keeps_slope(ts)) return;
+  // The solve for the first slope starts from the last one, which a new integrator does not have.
+  for (const Kept &slope : kept_vectors(ts)) check(VecZeroEntries(slope.vector));
 }
 
 Instant instant_of(const Snapshot &snapshot) {
@@ -198,6 +228,11 @@ void invent_history(TS ts, const std::function<void(PetscReal time, Vec state)> 
     for (int i = 0; i < bdf_slots; ++i) data.times[i] = ts->ptime - i * step;
   }
   go_on_from_history(ts, step);
+}
+
+void forget_history(TS ts) {
+  ts->steprestart = PETSC_TRUE;
+  if (PetscReal *time = time_of_first_slope(ts)) *time = ts->ptime;
 }
 
 bool will_restart(TS ts) { return ts->steprestart == PETSC_TRUE; }

@@ -28,6 +28,8 @@ const PetscScalar *state_of(const Snapshot &snapshot);
 bool adopt_history(const Snapshot &snapshot, TS ts);
 /// For a TS that has been restarted: makes up a history from states at earlier times, a step apart.
 void invent_history(TS ts, const std::function<void(PetscReal time, Vec state)> &state_at);
+/// Has the next step start afresh at the present time.
+void forget_history(TS ts);
 /// Whether the next step will do without a history.
 bool will_restart(TS ts);
 
