@@ -80,8 +80,8 @@ def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
         return Try("TIMEOUT")
     notices = " | ".join(line[10:90] for line in parallel.err.splitlines() if line.startswith("pintcast: "))
     if parallel.status != 0:
-        refusal = re.search(r"Parareal does not support .*|Build it on PETSC_COMM_WORLD|TSClone.*|A step hook replaced.*",
-                            parallel.err)
+        refusal = re.search(r"Parareal does not support .*|Build it on PETSC_COMM_WORLD|TSClone.*|"
+                            "A step hook replaced.*", parallel.err)
         if refusal:
             return Try("refused", course=f"refused: {refusal.group(0)[:90]}")
         return Try("FAILS", f"{notices} {' '.join(parallel.err.split('PETSC ERROR')[2:4])[:400]!r}")

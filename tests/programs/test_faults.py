@@ -1,4 +1,5 @@
 """Ordinary programs that once got a wrong answer in silence."""
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -40,9 +41,9 @@ class Faults(Comparison):
 
     @needs_python
     def test_the_integrator_is_kept_in_python(self):
+        script = shlex.quote(str(Path(__file__).parent / "faults/integrator_python.py"))
         for switch in SWITCHES:
-            self.check_like_plain(sys.executable, shlex.quote(str(Path(__file__).parent / "faults/integrator_python.py")),
-                                  splits=TWO_GROUPS, switch=switch, env=PYTHON)
+            self.check_like_plain(sys.executable, script, splits=TWO_GROUPS, switch=switch, env=PYTHON)
 
     def test_a_program_that_asks_for_the_type(self):
         for integrator in ("rk", "cn"):
@@ -60,8 +61,9 @@ class Faults(Comparison):
     def test_verification_sees_the_small_field(self):
         program = self.program("faults/small_field.c")
         truth, _ = self.serial(program, DIRECT)
-        state, report = self.parallel(program, f"{DIRECT} -ts_parareal_slices 8 -ts_parareal_coarse beuler -ts_parareal_verify "
-                                      "-ts_parareal_max_it 0 -ts_parareal_safeguard 0 -ts_error_if_step_fails 0")
+        state, report = self.parallel(program, f"{DIRECT} -ts_parareal_slices 8 -ts_parareal_coarse beuler "
+                                      "-ts_parareal_verify -ts_parareal_max_it 0 -ts_parareal_safeguard 0 "
+                                      "-ts_error_if_step_fails 0")
         self.assertLess(distance(truth, state), 1e-4)
         self.assertGreater(distance(truth[1::2], state[1::2]), 0.1)
         self.assertGreater(report["true_error"], 0.1)
@@ -92,7 +94,7 @@ class Faults(Comparison):
                 result = run(configured("MPIEXEC_EXECUTABLE"), f"-n 1 {command} : -n 1 {command} {extra}", check=False,
                              timeout=60)
                 self.assertNotEqual(result.status, 0)
-                named = [line for line in result.err.splitlines() if line.startswith("error:") and extra.split()[0] in line]
+                named = re.findall(f"^error: .*{extra.split()[0]}", result.err, re.MULTILINE)
                 self.assertEqual(len(named), 2, result.err)
 
     def test_newton_guesses_leave_the_answer_alone(self):
@@ -101,5 +103,6 @@ class Faults(Comparison):
         cases = [f"{PLUGIN} {options} -delta {delta}" for delta in (0.8, 0.9, 1.0, 1.1, 1.2)]
         model = record_and_train(program, cases, self.folder / "chemotaxis.model").model
         truth, _ = self.serial(program, f"{options} -delta 0.96")
-        state, _ = self.serial(program, f"{options} -delta 0.96 {PLUGIN} -ts_forecast_model {model} -ts_forecast_newton_guess")
+        state, _ = self.serial(program, f"{options} -delta 0.96 {PLUGIN} -ts_forecast_model {model} "
+                               "-ts_forecast_newton_guess")
         self.assertLess(distance(truth, state), 1e-5)

@@ -71,7 +71,7 @@ class Habits(Comparison):
         self.check("second_order", "-snes_fd -ts_alpha_radius 0.7")
 
     def test_a_delay(self):
-        self.check("history", "-delay", may_refuse=True)
+        self.check("history", "-delay", notice="changed the function")
 
     def test_a_random_force(self):
         self.check("history", "-noise", notice="keeps changing the function")

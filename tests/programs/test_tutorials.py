@@ -68,8 +68,9 @@ class Tutorials(Case):
     def test_integrators_with_history_give_their_serial_answer(self):
         for source, options in (("ex43.c", ""), ("ex25.c", ""), ("ex25.c", "-ts_type bdf")):
             with self.subTest(source=source, options=options):
-                truth, _ = self.serial(tutorial(source), f"{COMMON} -ts_dt 0.01 {options}")
-                state, report = self.parallel(tutorial(source), f"{COMMON} -ts_dt 0.01 {options} -ts_parareal_rtol 0", 2)
+                common = f"{COMMON} -ts_dt 0.01 {options}"
+                truth, _ = self.serial(tutorial(source), common)
+                state, report = self.parallel(tutorial(source), f"{common} -ts_parareal_rtol 0", 2)
                 self.assertLess(distance(truth, state), 1e-12)
                 self.assertEqual(report["slices"], 2)
 
