@@ -70,10 +70,18 @@ class Tool(Case):
         write_vectors(self.folder / "nan", [np.full(500, np.nan if i == 7 else 1.0) for i in range(251)])
         self.assert_fails(TOOL, f"train -o no.model -dt 0.1 {self.runs} nan", "'nan'", "NaN", "step 7", ranks=2)
         self.assert_fails(TOOL, "train -o no.model petsc0", "'petsc0'", "-dt")
-        for options, cause in (("-cells 20", "20 unknowns"), ("-steps 20", "20 steps")):
-            run(BURGERS, f"{options} -ts_forecast_record odd.run", cwd=self.folder)
-            self.assert_fails(TOOL, f"train -o no.model odd.run {self.runs}", "'odd.run' does not fit", cause)
+        run(BURGERS, "-cells 20 -ts_forecast_record odd.run", cwd=self.folder)
+        self.assert_fails(TOOL, f"train -o no.model odd.run {self.runs}", "'odd.run' does not fit", "20 unknowns")
         self.assertFalse((self.folder / "no.model").exists())
+
+    def test_runs_of_different_step_counts_train_one_model(self):
+        run(BURGERS, "-steps 200 -ts_forecast_record uneven.run", cwd=self.folder)
+        self.tool(f"train -o uneven.model uneven.run {self.runs}")
+        report = parareal(BURGERS, "-ts_forecast_model uneven.model -ts_parareal_slices 5 -ts_parareal_verify",
+                          cwd=self.folder)
+        self.assertEqual(report["init"], "global")
+        self.assertLess(report["jumps"][0], 0.05)
+        self.assertLess(report["true_error"], 1e-6)
 
     def test_inputs_are_never_overwritten(self):
         first = self.training.runs[0]
