@@ -15,6 +15,8 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from harness import PLUGIN, Result, distance, read_vectors, run, side_by_side
 from problems import tutorial, tutorial_folder
 
@@ -73,6 +75,8 @@ def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
         return Try("skipped", "the serial run is too long, or its arguments cannot be read")
     if serial.status != 0 or not expected.exists():
         return Try("skipped", "the serial run fails or has no TSSolve()")
+    if not np.isfinite(read_vectors(expected)[-1]).all():
+        return Try("skipped", "the serial answer is not finite")
     try:
         parallel, found = solve(program, source, f"{options} {PLUGIN} -ts_parareal -ts_parareal_groups 2 "
                                 "-ts_parareal_slices 4 -ts_parareal_rtol 1e-9 -ts_parareal_report report", 2)

@@ -66,7 +66,7 @@ class Tutorials(Case):
                     self.assertEqual(own_lines(report["out"]), own_lines(printed))
 
     def test_integrators_with_history_give_their_serial_answer(self):
-        for source, options in (("ex43.c", ""), ("ex25.c", ""), ("ex25.c", "-ts_type bdf")):
+        for source, options in (("ex43.c", ""), ("ex25.c", ""), ("ex13.c", "-ts_type bdf")):
             with self.subTest(source=source, options=options):
                 common = f"{COMMON} -ts_dt 0.01 {options}"
                 truth, _ = self.serial(tutorial(source), common)
