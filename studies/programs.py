@@ -51,8 +51,6 @@ PROGRAMS = {
     "acoustics": Program("ex9.c", "-da_grid_x 400 -physics acoustics -ts_max_time 5", "-cfl 0.3",
                          "-physics_acoustics_c", 0.9, 1.1),
     "cavity-bdf": Program("ex26.c", f"{CAVITY} -ts_type bdf -ts_adapt_type none", "-ts_dt 0.00025", "-lidvelocity", 10, 20),
-    "brusselator": Program("ex25.c", f"-da_grid_x 200 -ts_max_time 10 -ts_type rosw {tolerance(1e-7)}", tolerance(1e-9),
-                           "-B", 2.9, 3.1),
     "advection-diffusion": Program(f"{REACTION}ex3.c", "-da_grid_x 500 -ts_type cn -ts_dt 1e-4 -ts_max_time 0.3",
                                    "-ts_dt 2.5e-5", "-a", 0.8, 1.2),
     "allen-cahn": Program("eimex/allen_cahn.c", "-ts_type arkimex -ts_adapt_type none -ts_dt 0.01 -ts_max_time 40",

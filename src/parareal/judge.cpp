@@ -9,6 +9,8 @@ namespace {
 constexpr PetscReal round_off_jump = 1e-10;
 /// Beyond this a jump is no longer small enough for the tangent, unless the equation is linear.
 constexpr PetscReal linear_range = 0.1;
+/// Jumps that fall no faster, as those of waves do, last until every slice is exact.
+constexpr PetscReal stalled_rate = 0.8;
 /// A window with fewer slices is not worth its set-up.
 constexpr PetscInt fewest_kept = 8;
 
@@ -198,14 +200,16 @@ bool Judge::iterating_can_win(const Sweep &sweep) const {
     for (const SliceRecord &slice : sweep.slices) measured += slice.passing.effort;
     correcting += std::max(measured, components_.coarse_effort);
   }
+  const bool refining = sweep.linearized && sweep.largest_jump() < linear_range;
+  const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
+  if (!refining && !chosen_by_user && last_jump_ > 0 && sweep.largest_jump() > stalled_rate * last_jump_)
+    return false;
   // Each sweep makes one more slice exact, so only the rest of it can be lost.
   if (left.idle + (sweep.linearized ? 0 : correcting) <= left.spare) return true;
   const PetscReal iteration = left.sweep + correcting;
   if (last_excess_ < 0) {
     // One sweep gives no rate of convergence. A propagator that the user chose gets its chance.
-    const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
-    return chosen_by_user ||
-           (sweep.linearized && sweep.largest_jump() < linear_range && 3 * iteration < left.serial);
+    return chosen_by_user || (refining && 3 * iteration < left.serial);
   }
   const PetscReal rate = estimate_.excess / last_excess_;
   return rate < 1 && std::ceil(std::log(estimate_.excess) / -std::log(rate)) * iteration <
