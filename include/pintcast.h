@@ -134,6 +134,12 @@ PINTCAST_EXTERN PetscErrorCode TSForecastGetRecord(TS ts, const char *path[]);
 /* -ts_forecast_model. The next solve reads the file. */
 PINTCAST_EXTERN PetscErrorCode TSForecastSetModel(TS ts, const char path[]);
 PINTCAST_EXTERN PetscErrorCode TSForecastGetModel(TS ts, const char *path[]);
+/* -ts_forecast_learn. Each solve forecasts from those kept in this folder, and adds itself. */
+PINTCAST_EXTERN PetscErrorCode TSForecastSetLearn(TS ts, const char path[]);
+PINTCAST_EXTERN PetscErrorCode TSForecastGetLearn(TS ts, const char *path[]);
+/* -ts_forecast_learn_monitor */
+PINTCAST_EXTERN PetscErrorCode TSForecastSetLearnMonitor(TS ts, PetscBool on);
+PINTCAST_EXTERN PetscErrorCode TSForecastGetLearnMonitor(TS ts, PetscBool *on);
 /* -ts_forecast_fit */
 PINTCAST_EXTERN PetscErrorCode TSForecastSetFit(TS ts, TSForecastFitType fit);
 PINTCAST_EXTERN PetscErrorCode TSForecastGetFit(TS ts, TSForecastFitType *fit);

@@ -1,6 +1,8 @@
 #include "model/description.hpp"
 
 #include "model/assessment.hpp"
+#include "model/kept_solve.hpp"
+#include "model/memory_folder.hpp"
 #include "model/run_file.hpp"
 #include "support/print.hpp"
 
@@ -24,6 +26,35 @@ void describe_run(PetscViewer viewer, const std::string &path) {
   describe_unknowns(viewer, run->unknowns(), run->fingerprint());
   print_line(viewer, "  steps: ", run->times().size() - 1, run->adaptive() ? ", adaptive" : "");
   print_line(viewer, "  time: ", run->times().front(), " to ", run->times().back());
+}
+
+void describe_kept_solve(PetscViewer viewer, const std::string &path) {
+  MPI_Comm comm = comm_of(viewer);
+  std::optional<KeptSolve> solve;
+  collectively(comm, [&] { solve.emplace(path); });
+  const Outline &outline = solve->outline();
+  const auto unknowns = static_cast<PetscInt>(solve->discretization().unknowns);
+  const Handle<Vec> state = even_vector(comm, unknowns);
+  for (PetscInt knot = 0; knot < count(outline.times); ++knot)
+    for (int part = 0; part < outline.parts(); ++part)
+      solve->read(comm, {first_row(state), local_size(state)}, knot, static_cast<Part>(part),
+                  WriteArray(state).data());
+  print_line(viewer, "Kept solve '", path, "'");
+  describe_unknowns(viewer, unknowns, solve->discretization().fingerprint);
+  print_line(viewer, "  steps: ", fixed(outline.steps.back(), 0), ", with ", outline.times.size(),
+             outline.sliced ? " states at the boundaries of slices" : " states among them");
+  print_line(viewer, "  time: ", outline.times.front(), " to ", outline.times.back());
+  if (outline.miss >= 0) print_line(viewer, "  error of its forecast: ", scientific(outline.miss, 1));
+}
+
+void describe_memory(PetscViewer viewer, const MemoryFolder &folder) {
+  Reals numbers;
+  collectively(comm_of(viewer), [&] { numbers = folder.numbers(); });
+  require(!numbers.empty(), PETSC_ERR_FILE_UNEXPECTED, "Cannot use '", folder.path(),
+          "': it is not a regular file, nor a folder with kept solves. Check the name");
+  print_line(viewer, "Memory '", folder.path(), "' with ", counted(count(numbers), "solve"), " of at most ",
+             MemoryFolder::capacity, ", oldest first");
+  for (const PetscReal number : numbers) describe_kept_solve(viewer, folder.file_of(number));
 }
 
 void describe_decay(PetscViewer viewer, const Reals &sigma, PetscInt modes) {
@@ -64,12 +95,14 @@ void describe_model(PetscViewer viewer, const ModelFile &file) {
 
 void describe_file(PetscViewer viewer, const std::string &path) {
   MPI_Comm comm = comm_of(viewer);
+  if (const MemoryFolder folder(path); folder.exists()) return describe_memory(viewer, folder);
   FileKind kind = FileKind::foreign;
   collectively(comm, [&] {
     const RecordReader reader(path);
     kind = reader.kind();
     if (kind == FileKind::foreign) reader.reject("it is not a pintcast file");
   });
+  if (kind == FileKind::kept_solve) return describe_kept_solve(viewer, path);
   if (kind != FileKind::model) return describe_run(viewer, path);
   const ModelFile file = ModelFile::open(comm, path);
   if (file.header().modes > 0)

@@ -1,4 +1,4 @@
-// What run and model files hold, for people.
+// What runs, models and memories hold, for people.
 #pragma once
 
 #include "model/model_file.hpp"

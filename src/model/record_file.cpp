@@ -16,6 +16,7 @@ namespace {
 constexpr std::int64_t format_version = 1;
 constexpr std::int64_t run_magic = 0x50494E5452554E0A;   // "PINTRUN\n"
 constexpr std::int64_t model_magic = 0x50494E544D444C0A; // "PINTMDL\n"
+constexpr std::int64_t solve_magic = 0x50494E544D454D0A; // "PINTMEM\n"
 constexpr std::size_t word_size = 8;
 constexpr std::size_t buffer_words = std::size_t{1} << 15U;
 
@@ -41,7 +42,15 @@ std::uint64_t checksum_term(std::uint64_t word, Words position) {
   return word ^ (word >> 29U);
 }
 
-const char *noun(FileKind kind) { return kind == FileKind::model ? "a trained model" : "a recorded run"; }
+const char *noun(FileKind kind) {
+  if (kind == FileKind::kept_solve) return "a solve from a memory";
+  return kind == FileKind::model ? "a trained model" : "a recorded run";
+}
+
+std::int64_t magic_of(FileKind kind) {
+  if (kind == FileKind::kept_solve) return solve_magic;
+  return kind == FileKind::model ? model_magic : run_magic;
+}
 
 } // namespace
 
@@ -56,7 +65,7 @@ void swap_words(void *words, std::size_t length) {
   for (std::size_t i = 0; i < length; ++i) set_word(words, i, big_endian(word_at(words, i)));
 }
 
-RecordReader::RecordReader(std::string path) : path_(std::move(path)) {
+RecordReader::RecordReader(std::string path, const char *remedy) : path_(std::move(path)), remedy_(remedy) {
   const RealFiles real;
   struct stat status {};
   if (stat(path_.c_str(), &status) != 0)
@@ -73,8 +82,7 @@ RecordReader::RecordReader(std::string path) : path_(std::move(path)) {
 RecordReader::~RecordReader() { close(descriptor_); }
 
 void RecordReader::reject(const std::string &cause) const {
-  fail(PETSC_ERR_FILE_UNEXPECTED, "Cannot use '", path_, "': ", cause,
-       ". Check the name, or record or train it again");
+  fail(PETSC_ERR_FILE_UNEXPECTED, "Cannot use '", path_, "': ", cause, ". ", remedy_);
 }
 
 void RecordReader::require_length(long double words) const {
@@ -99,6 +107,7 @@ FileKind RecordReader::kind() const {
   first = big_endian(first);
   if (first == run_magic) return FileKind::run;
   if (first == model_magic) return FileKind::model;
+  if (first == solve_magic) return FileKind::kept_solve;
   const bool vectors = first == VEC_FILE_CLASSID || first >> 32U == VEC_FILE_CLASSID;
   return vectors ? FileKind::petsc_vectors : FileKind::foreign;
 }
@@ -197,7 +206,7 @@ void RecordWriter::flush() {
 }
 
 void RecordWriter::header(FileKind kind, const Integers &fields) {
-  const std::array<std::int64_t, 2> start{kind == FileKind::run ? run_magic : model_magic, format_version};
+  const std::array<std::int64_t, 2> start{magic_of(kind), format_version};
   append(start.data(), start.size());
   integers(fields);
 }

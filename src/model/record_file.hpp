@@ -1,4 +1,4 @@
-// The container of run and model files: records of 8-byte big-endian words, each with a checksum.
+// The container of pintcast's files: records of 8-byte big-endian words, each with a checksum.
 #pragma once
 
 #include "support/collective.hpp"
@@ -14,7 +14,7 @@ using Integers = std::vector<std::int64_t>;
 /// A position or length in a file, in words.
 using Words = std::int64_t;
 
-enum class FileKind { run, model, petsc_vectors, foreign };
+enum class FileKind { run, model, kept_solve, petsc_vectors, foreign };
 
 /// The rows of a distributed vector that one rank holds.
 struct RowRange {
@@ -25,7 +25,7 @@ struct RowRange {
 /// Reads a file on one rank. Its errors name the file.
 class RecordReader {
 public:
-  explicit RecordReader(std::string path);
+  explicit RecordReader(std::string path, const char *remedy = "Check the name, or record or train it again");
   RecordReader(const RecordReader &) = delete;
   RecordReader &operator=(const RecordReader &) = delete;
   ~RecordReader();
@@ -54,6 +54,7 @@ private:
   void read_record(Words start, Words length, void *target) const;
 
   std::string path_;
+  const char *remedy_;
   std::int64_t bytes_ = 0;
   int descriptor_ = -1;
 };

@@ -47,6 +47,22 @@ PetscErrorCode TSForecastGetModel(TS ts, const char *path[]) {
                [](const Driver &driver) { return or_null(driver.settings.forecast.model_path); });
 }
 
+PetscErrorCode TSForecastSetLearn(TS ts, const char path[]) {
+  return change_settings(ts, __func__, [&](Settings &settings) { settings.forecast.learn = or_empty(path); });
+}
+
+PetscErrorCode TSForecastGetLearn(TS ts, const char *path[]) {
+  return query(ts, __func__, path, [](const Driver &driver) { return or_null(driver.settings.forecast.learn); });
+}
+
+PetscErrorCode TSForecastSetLearnMonitor(TS ts, PetscBool on) {
+  return change_settings(ts, __func__, [&](Settings &settings) { settings.forecast.learn_monitor = on == PETSC_TRUE; });
+}
+
+PetscErrorCode TSForecastGetLearnMonitor(TS ts, PetscBool *on) {
+  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.forecast.learn_monitor); });
+}
+
 PetscErrorCode TSForecastSetFit(TS ts, TSForecastFitType fit) {
   return change_settings(ts, __func__, [&](Settings &settings) {
     settings.forecast.fit = checked_choice<Fit>(fit, fit_names, "fit type");

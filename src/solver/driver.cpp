@@ -1,6 +1,7 @@
 #include "solver/driver.hpp"
 
 #include "rom/reduced_model.hpp"
+#include "solver/agreement.hpp"
 #include "solver/model_loading.hpp"
 #include "spacetime/output.hpp"
 #include "spacetime/world.hpp"
@@ -10,7 +11,7 @@ namespace pintcast {
 
 bool Driver::has_work() const {
   const ForecastSettings &forecast = settings.forecast;
-  return parareal || !forecast.record.empty() || forecast.has_model() ||
+  return parareal || !forecast.record.empty() || forecast.has_model() || !forecast.learn.empty() ||
          forecast.newton_guess.value_or(false);
 }
 
@@ -45,6 +46,7 @@ void Driver::observe(PetscInt step, PetscReal time, Vec state) {
     first_step_ = step;
   }
   if (guesses_ && step > last_step_) guesses_->step_taken(time, state);
+  if (learned_steps_ && step > last_step_) learned_steps_->step_taken(time, state);
   last_step_ = step;
   record(time, state);
   if (at_end_ && !in_own_loop_) end_solve();
@@ -102,6 +104,8 @@ void Driver::begin_parallel() {
   note_groups_used();
   comms_.emplace(comm_of(ts_), time_comm());
   comms_->throw_if_any(recorder_ ? recorder_->held_error() : std::nullopt);
+  require_same(*comms_, "use of -ts_forecast_learn", settings.forecast.learn.empty() ? 0 : 1, 0);
+  if (!settings.forecast.learn.empty()) open_memory();
   parallel_.emplace(ts_, *comms_, settings, summary_, experience_, first_step_);
   // Two monitors are the driver's.
   const bool watched = monitors_of(ts_).size() > 2 || has_step_hooks(ts_) || has_output_times(ts_) ||
@@ -113,8 +117,10 @@ void Driver::begin_parallel() {
 void Driver::begin_serial() {
   ForecastSettings &forecast = settings.forecast;
   if (const std::string wish = unmet_wish_for_guesses(ts_, forecast); !wish.empty()) notify_once(wish);
+  if (!forecast.learn.empty() && begin_serial_learning()) return;
   if (!forecast.has_model()) return;
   const Model &model = load_model(ts_, forecast);
+  if (memory_) memory_->outline.models_miss = model.assessment.expected();
   const Method method = choose_method(ts_, settings);
   if (method.newton_guess && model.traces.covers(asked(TSGetTime, ts_)))
     guesses_.emplace(ts_, forecast.model, method);
@@ -122,10 +128,62 @@ void Driver::begin_serial() {
     notify_once("this solve makes no use of the model. Add -ts_parareal");
 }
 
+void Driver::open_memory() {
+  settings.forecast.learned = &memory_.emplace(ts_, *comms_, settings.forecast.learn);
+  first_iteration_ = asked(TSGetSNESIterations, ts_);
+}
+
+bool Driver::begin_serial_learning() {
+  // Groups that read the memory at different moments would get different answers.
+  if (size_of(time_comm()) > 1) {
+    notify_once("with several time groups, only a parallel solve learns. Add -ts_parareal");
+    return false;
+  }
+  const std::string obstacle = obstacle_to_guesses(ts_);
+  if (!obstacle.empty()) notify_once("a serial solve gains from its memory by Newton guesses, but " + obstacle);
+  comms_.emplace(comm_of(ts_), MPI_COMM_SELF);
+  open_memory();
+  const bool guesses = relies_on_memory(ts_, settings.forecast) && wants_guesses(settings) && obstacle.empty();
+  learned_steps_.emplace(ts_, *memory_, expected_end(ts_).time, guesses);
+  return guesses;
+}
+
+Learning Driver::end_learning() {
+  if (phase_ == Phase::parallel) parallel_->end_replay();
+  const bool failed = asked(TSGetConvergedReason, ts_) <= 0 || mesh_changed_ ||
+                      (phase_ == Phase::parallel && summary_.reason < Reason::iterating);
+  std::string trouble;
+  if (comms_->largest(failed ? 1 : 0) == 0) {
+    // The guesses of a model must not see the function being evaluated.
+    guesses_.reset();
+    if (learned_steps_) learned_steps_->keep();
+    trouble = memory_->keep();
+  }
+  if (!trouble.empty()) notify_once(trouble = "this solve is not kept in the memory: " + trouble);
+  const Learning learning{memory_->solves_used, memory_->outline.miss, comms_->largest(memory_->seconds)};
+  if (phase_ != Phase::parallel) return learning;
+  if (!trouble.empty()) summary_.notices.push_back(trouble);
+  summary_.learning = learning;
+  summary_.critical_path.seconds += learning.seconds;
+  return learning;
+}
+
+std::string Driver::gain() const {
+  const PetscInt steps = asked(TSGetStepNumber, ts_) - first_step_;
+  if (phase_ == Phase::parallel && summary_.slices > 1)
+    return text(counted(summary_.iterations, "iteration"), ", ", fixed(summary_.critical_path.steps, 0), " of ",
+                counted(steps, "step"), " on the critical path");
+  return text(counted(asked(TSGetSNESIterations, ts_) - first_iteration_, "Newton iteration"), " in ",
+              counted(steps, "step"));
+}
+
 void Driver::end_solve() {
   const OnExit done([&] { stop(); });
   if (parareal) note_groups_used();
+  const Learning learning = memory_ ? end_learning() : Learning();
   if (phase_ == Phase::parallel) parallel_->conclude();
+  if (memory_ && settings.forecast.learn_monitor && comms_->speaks())
+    print_learning(standard_output(PETSC_COMM_SELF), learning, gain());
   const auto end_run = [&] {
     if (recorder_) recorder_->end_solve(asked(TSGetConvergedReason, ts_) > 0);
   };
@@ -142,7 +200,11 @@ void Driver::stop() noexcept {
   }
   experience_.hooks.forget_step();
   guesses_.reset();
+  learned_steps_.reset();
   parallel_.reset();
+  settings.forecast.learned = nullptr;
+  memory_.reset();
+  mesh_changed_ = false;
   comms_.reset();
 }
 
@@ -151,6 +213,7 @@ void Driver::reset() noexcept {
   experience_.hooks.forget_step();
   if (!settings.forecast.model_path.empty()) settings.forecast.model.reset();
   // A hook may change the mesh in the middle of a solve, which then goes on serially.
+  mesh_changed_ = true;
   if (phase_ == Phase::parallel) return parallel_->note_reset();
   stop();
   recorder_.reset();

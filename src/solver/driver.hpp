@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solver/learned_steps.hpp"
 #include "solver/parallel_solve.hpp"
 #include "solver/recorder.hpp"
 #include "solver/serial_guesses.hpp"
@@ -60,6 +61,11 @@ private:
   void begin_solve();
   void begin_parallel();
   void begin_serial();
+  void open_memory();
+  /// Returns whether the memory gives the Newton guesses.
+  bool begin_serial_learning();
+  Learning end_learning();
+  std::string gain() const;
   void end_solve();
 
   TS ts_;
@@ -70,11 +76,15 @@ private:
   bool at_end_ = false;
   /// The integrator's own loop is running, and its return ends the solve.
   bool in_own_loop_ = false;
+  bool mesh_changed_ = false;
   Experience experience_;
   Summary summary_;
   std::optional<Recorder> recorder_;
   std::optional<SerialGuesses> guesses_;
   std::optional<SpaceTime> comms_;
+  std::optional<Memory> memory_;
+  std::optional<LearnedSteps> learned_steps_;
+  PetscInt first_iteration_ = 0;
   std::optional<ParallelSolve> parallel_;
 };
 

@@ -4,6 +4,7 @@
 #include "propagators/guess_hooks.hpp"
 #include "propagators/survey.hpp"
 #include "propagators/ts_tangent.hpp"
+#include "solver/memory.hpp"
 
 namespace pintcast {
 
@@ -12,7 +13,7 @@ std::optional<PetscInt> Method::steps_of(const std::string &type) const {
 }
 
 bool takes_steps(const std::string &name) {
-  const auto others = {global_method, local_method, no_method, shell_method, survey_method, tangent_method};
+  const auto others = {global_method, local_method, learned_method, no_method, shell_method, survey_method, tangent_method};
   return std::count(others.begin(), others.end(), name) == 0;
 }
 
@@ -20,6 +21,17 @@ bool wants_guesses(const Settings &settings) {
   // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
   return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode &&
                                                  settings.parareal.stopping.rtol() > 0);
+}
+
+bool relies_on_memory(TS ts, const ForecastSettings &settings) {
+  const Memory *memory = settings.learned;
+  return memory != nullptr && memory->newest_from(asked(TSGetTime, ts)) != nullptr &&
+         (!settings.has_model() || memory->beats_model());
+}
+
+const char *init_without_memory(const ForecastSettings &settings, const Method &method) {
+  if (settings.has_model()) return global_method;
+  return method.coarse == tangent_method ? survey_method : method.coarse.c_str();
 }
 
 Method choose_method(TS ts, const Settings &settings) {
@@ -31,9 +43,7 @@ Method choose_method(TS ts, const Settings &settings) {
   method.coarse = parareal.coarse.empty() ? tangent_method : parareal.coarse;
   method.init_is_default = parareal.init.empty();
   method.init = !method.init_is_default           ? parareal.init
-                : forecast.has_model()            ? global_method
-                : method.coarse == tangent_method ? survey_method
-                                                  : method.coarse;
+                : relies_on_memory(ts, forecast) ? learned_method : init_without_memory(forecast, method);
   method.coarse_steps = parareal.coarse_steps;
   method.coarse_is_default = parareal.coarse.empty();
 
@@ -69,7 +79,7 @@ void check_method(TS ts, const Method &method, const Settings &settings, const S
 
 std::string unmet_wish_for_guesses(TS ts, const ForecastSettings &settings) {
   if (!settings.newton_guess.value_or(false)) return "";
-  require(settings.has_model(), PETSC_ERR_ARG_WRONGSTATE,
+  require(settings.has_model() || !settings.learn.empty(), PETSC_ERR_ARG_WRONGSTATE,
           "-ts_forecast_newton_guess needs a model. Give one with -ts_forecast_model");
   const std::string obstacle = obstacle_to_guesses(ts);
   return obstacle.empty() ? "" : "no Newton guesses are made: " + obstacle;

@@ -31,6 +31,11 @@ struct Method {
 bool takes_steps(const std::string &name);
 bool wants_guesses(const Settings &settings);
 
+/// Whether a solve that `ts` is about to start forecasts from its memory, and not from a model or a survey.
+bool relies_on_memory(TS ts, const ForecastSettings &settings);
+/// The default where the memory does not serve.
+const char *init_without_memory(const ForecastSettings &settings, const Method &method);
+
 /// The integrator of `ts` must be the fine one.
 Method choose_method(TS ts, const Settings &settings);
 

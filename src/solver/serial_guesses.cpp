@@ -6,7 +6,6 @@
 #include "support/log_event.hpp"
 
 namespace pintcast {
-namespace {
 
 Instant expected_end(TS ts) {
   const Instant now = current_instant(ts);
@@ -14,8 +13,6 @@ Instant expected_end(TS ts) {
   const PetscReal by_steps = now.time + static_cast<PetscReal>(limits.step - now.step) * now.dt;
   return {now.step, is_adaptive(ts) ? limits.time : std::min(limits.time, by_steps)};
 }
-
-} // namespace
 
 SerialGuesses::SerialGuesses(TS ts, std::shared_ptr<const Model> model, const Method &method)
     : ts_(ts), model_(std::move(model)), fit_(method.fit), initial_(copy_of(solution_of(ts))),

@@ -6,6 +6,9 @@
 
 namespace pintcast {
 
+/// As far as the limits of the solve tell.
+Instant expected_end(TS ts);
+
 /// Newton guesses for one TSSolve() without parareal, from a forecast fitted after its first steps.
 class SerialGuesses {
 public:

@@ -9,6 +9,7 @@ namespace pintcast {
 
 constexpr const char *global_method = "global";
 constexpr const char *local_method = "local";
+constexpr const char *learned_method = "learned";
 constexpr const char *no_method = "none";
 
 constexpr std::array<const char *, 3> fit_names{"mode", "joint", "residual"};
@@ -42,11 +43,17 @@ struct PararealSettings {
   std::string report;
 };
 
+class Memory;
+
 struct ForecastSettings {
   std::string record;
   std::string model_path;
   /// The program's own bases, or the file's model once a solve has read it.
   std::shared_ptr<const Model> model;
+  std::string learn;
+  bool learn_monitor = false;
+  /// Not the user's: what is in that folder, while a solve that learns is under way.
+  Memory *learned = nullptr;
   Fit fit = Fit::residual;
   std::optional<PetscInt> memory;
   std::optional<PetscInt> local_modes;

@@ -72,6 +72,11 @@ std::string to_json(const Summary &summary) {
   json.add("setup_seconds", summary.setup_seconds);
   json.add("critical_path_steps", summary.critical_path.steps);
   json.add("critical_path_seconds", summary.critical_path.seconds);
+  if (summary.learning) {
+    add_count("learned_from", summary.learning->solves);
+    if (summary.learning->error >= 0) json.add("learned_error", summary.learning->error);
+    json.add("learning_seconds", summary.learning->seconds);
+  }
   if (summary.serial) {
     json.add("true_error", summary.serial->error);
     json.add("worst_field", summary.serial->field);
@@ -81,6 +86,12 @@ std::string to_json(const Summary &summary) {
   }
   json.add("notices", summary.notices);
   return json.str();
+}
+
+void print_learning(PetscViewer viewer, const Learning &learning, const std::string &gain) {
+  const bool measured = learning.solves > 0 && learning.error >= 0;
+  print_line(viewer, "Learned from ", counted(learning.solves, "solve"),
+             measured ? ", forecast error " + scientific(learning.error, 1) : "", ": ", gain);
 }
 
 void print_outcome(PetscViewer viewer, const Summary &summary, bool with_reason) {

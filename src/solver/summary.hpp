@@ -33,6 +33,16 @@ struct Verification {
   PetscReal nonlinear_iterations = 0;
 };
 
+/// What -ts_forecast_learn did for a solve.
+struct Learning {
+  /// The kept solves that it was forecast from.
+  PetscInt solves = 0;
+  /// Of that forecast; negative if unknown.
+  PetscReal error = -1;
+  /// Its part of the critical path.
+  double seconds = 0;
+};
+
 struct Summary {
   Reason reason = Reason::iterating;
   Method method;
@@ -59,12 +69,16 @@ struct Summary {
   double replay_seconds = 0;
   std::vector<std::string> notices;
   std::optional<Verification> serial;
+  std::optional<Learning> learning;
 };
 
 /// Adds its critical path, part by part.
 void add_sweep(const Sweep &sweep, Summary &summary);
 
 std::string to_json(const Summary &summary);
+
+/// Prints the line of -ts_forecast_learn_monitor. `gain` says what the solve took.
+void print_learning(PetscViewer viewer, const Learning &learning, const std::string &gain);
 
 /// Prints the lines that -ts_parareal_converged_reason and -ts_parareal_verify ask for.
 void print_outcome(PetscViewer viewer, const Summary &summary, bool with_reason);

@@ -3,6 +3,7 @@
 #include "internals/ts_state.hpp"
 #include "solver/agreement.hpp"
 #include "solver/assembly.hpp"
+#include "solver/window_learning.hpp"
 #include "spacetime/output.hpp"
 #include "support/log_event.hpp"
 #include "support/progress.hpp"
@@ -37,12 +38,19 @@ double share_done(const Slicing &slicing, int group, PetscReal time) {
   return (time - start) / (slicing.boundary(slicing.first_of(group + 1)).time - start);
 }
 
-Slicing plan(const SolveContext &context, const WindowRequest &request) {
+StepDensity density_for(const SolveContext &context, const WindowRequest &request) {
+  const Memory *memory = context.settings.forecast.learned;
+  if (memory == nullptr) return request.density;
+  return remembered_density(context.ts, *memory, request.until).value_or(request.density);
+}
+
+Slicing plan(const SolveContext &context, const WindowRequest &request, const StepDensity &density) {
   const int groups = context.comms.groups();
   const PetscInt slices = context.settings.parareal.slices.value_or(groups);
-  return is_adaptive(context.ts)
-             ? slice_adaptive_steps(context.ts, request.until, request.density, slices, groups)
-             : slice_fixed_steps(context.ts, request.until, slices, groups);
+  if (!is_adaptive(context.ts)) return slice_fixed_steps(context.ts, request.until, slices, groups);
+  if (const Memory *memory = context.settings.forecast.learned)
+    if (const auto same = remembered_slices(context.ts, *memory, request.until, slices, groups)) return *same;
+  return slice_adaptive_steps(context.ts, request.until, density, slices, groups);
 }
 
 PetscReal expected_steps(const Slicing &slicing, const StepDensity &density) {
@@ -97,9 +105,10 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     take_snapshot(ts, origin);
     const SavedStart saved(ts, origin);
     const Handle<Vec> initial = copy_of_state(ts);
-    source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request), {}, request.hooks_inside};
+    const StepDensity density = density_for(context, request);
+    source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
     Slicing &slicing = source->slicing;
-    const PetscReal steps = expected_steps(slicing, request.density);
+    const PetscReal steps = expected_steps(slicing, density);
     source->log = std::make_unique<StepLog>(*source->equation, watch_for(request, steps));
     charged.reset();
     comms.together([&] { check_method(ts, context.method, settings, slicing); });
@@ -111,15 +120,17 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     require_same(comms, "function", print, 1e-4);
     const PetscReal print_at_origin = print;
 
+    WindowLearning learning(context, *source->equation, slicing, initial);
     Relay relay(comms);
     Progress progress(comms.speaks(), "parareal sweep");
     const auto after_step = [&] {
       relay.advance();
+      learning.step_taken();
       progress.update(share_done(slicing, comms.group(), asked(TSGetTime, ts)));
     };
     const Model *model = settings.forecast.model.get();
     Assembly assembly({*source->equation, context.meter, comms, slicing, model, initial, origin, steps},
-                      context.method, settings.parareal, *source->log, after_step);
+                      learning.method(), settings.parareal, *source->log, after_step);
     outcome.setup += assembly.cost();
     outcome.setup = {comms.largest(outcome.setup.steps), comms.largest(outcome.setup.seconds),
                      comms.largest(outcome.setup.effort)};
@@ -136,8 +147,15 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     Stopping stopping = settings.parareal.stopping;
     stopping.share = request.tolerance_share;
     stopping.watched = request.watched;
-    Iteration iteration(comms, relay, slicing, assembly.components(), stopping, context.meter, initial);
-    const IterationResult &result = outcome.result = iteration.run(context.commentary, outcome.setup.effort);
+    const Components components = learning.added_to(assembly.components());
+    const IterationResult &result = outcome.result;
+    std::optional<Iteration> iteration;
+    do {
+      iteration.emplace(comms, relay, slicing, components, stopping, context.meter, initial);
+      const std::vector<Sweep> earlier = std::move(outcome.result.sweeps);
+      outcome.result = iteration->run(context.commentary, outcome.setup.effort);
+      outcome.result.sweeps.insert(result.sweeps.begin(), earlier.begin(), earlier.end());
+    } while (has_solution(result.verdict) && learning.wants_another_run(*iteration, result));
     if (result.verdict == Verdict::open_seam) {
       outcome.seam_time = slicing.boundary(result.open_seam).time;
       comms.together(take_print);
@@ -147,8 +165,9 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     source->steps = steps_to_replay(result, outcome);
     outcome.end_time = result.last_of(result.slices() - 1).end_time;
     if (outcome.work.steps == 0) return outcome;
+    learning.keep(result, assembly.forecasts());
     if (context.verifier != nullptr)
-      context.verifier->compare(*source->equation, slicing, origin, iteration, result, outcome.end_time);
+      context.verifier->compare(*source->equation, slicing, origin, *iteration, result, outcome.end_time);
   }
   outcome.replay = std::make_unique<Replay>(ts, comms, std::move(*source));
   return outcome;

@@ -1,0 +1,227 @@
+#include "forecast/recollection.hpp"
+
+#include "support/clock.hpp"
+#include "support/log_event.hpp"
+
+namespace pintcast {
+namespace {
+
+PetscReal tune(const char *name, PetscReal value) { const char *s = getenv(name); return s ? atof(s) : value; }
+
+/// The least-squares solution from the normal equations, without the directions that they hardly see.
+Matrix truncated_solution(Matrix normal, const Matrix &right_side) {
+  const Reals squares = symmetric_eigen(normal);
+  Matrix rotated = multiply(transposed(normal), right_side);
+  for (PetscInt j = 0; j < rotated.rows(); ++j)
+    rotated(j) = squares[j] > tune("T_NORMAL", 1e-13) * squares.back() && squares[j] > 0 ? rotated(j) / squares[j] : 0;
+  return multiply(normal, rotated);
+}
+
+} // namespace
+
+Recollection::Recollection(const Context &context, std::vector<const KeptSolve *> solves, PetscReal anchor,
+                           Vec state, const Reals &times)
+    : context_(context), solves_(std::move(solves)), state_(duplicate(state)), no_rate_(duplicate(state)),
+      result_(duplicate(state)), weights_(count(solves_), 1) {
+  const Logged logged(Event::fit);
+  const double started = cpu_seconds();
+  check(VecZeroEntries(no_rate_));
+  context.comms.together([&] {
+    Site first{anchor, {}, {}, {}, {}};
+    read(first, Part::state, offsets_);
+    for (PetscInt j = 0; j < offsets_.columns(); ++j) {
+      offsets_.scale_column(j, -1);
+      axpy(offsets_.rows(), 1, ReadArray(state).data(), offsets_.column(j));
+    }
+    for (const PetscReal time : times) {
+      Site &site = sites_.emplace_back(Site{time, {}, {}, {}, {}});
+      const CpuTimer timer(site.seconds);
+      read(site, Part::state, site.states);
+      read(site, Part::function, site.functions);
+      site.states.add(1, offsets_);
+    }
+  });
+  find_nearest();
+  const Matrix directions = find_directions();
+  const Matrix moves = minimize(directions.columns());
+  weights_ = multiply(directions, moves);
+  PetscReal others = 0;
+  for (PetscInt j = 0; j < weights_.rows(); ++j) others += j == nearest_ ? 0 : weights_(j);
+  weights_(nearest_) = 1 - others;
+
+  double slowest = 0;
+  double shared = 0;
+  for (Site &site : sites_) {
+    {
+      const CpuTimer timer(site.seconds);
+      multiply_into(site.states, moves, site.state.data(), 1);
+      site.states = site.functions = site.function = {};
+    }
+    slowest = std::max(slowest, site.seconds);
+    shared -= site.seconds;
+  }
+  seconds_ = context.comms.largest(shared + cpu_seconds() - started + slowest);
+}
+
+void Recollection::read(Site &site, Part part, Matrix &values) {
+  values = Matrix(local_size(state_), count(solves_));
+  for (PetscInt j = 0; j < values.columns(); ++j)
+    solves_[j]->read_at(context_.comms.space(), context_.ordering, site.time, part, values.column(j));
+}
+
+Matrix Recollection::summed(PetscInt rows, PetscInt columns,
+                            const std::function<void(Site &, Matrix &)> &add) {
+  const SpaceTime &comms = context_.comms;
+  Matrix sum(rows, columns);
+  comms.together([&] {
+    try {
+      context_.equation.speculate([&] {
+        for (Site &site : sites_) {
+          const CpuTimer timer(site.seconds);
+          add(site, sum);
+        }
+      });
+    } catch (const PropagationFailure &failure) {
+      comms.meet_group_or_abort(failure.what());
+      std::fill_n(sum.data(), sum.size(), std::numeric_limits<PetscReal>::infinity());
+    }
+  });
+  reduce(comms.space(), MPI_SUM, sum.data(), sum.size());
+  reduce(comms.time(), MPI_SUM, sum.data(), sum.size());
+  return sum;
+}
+
+void Recollection::mismatch(PetscReal time, const PetscScalar *state, const PetscScalar *function,
+                            PetscScalar *result) {
+  copy_in(state, state_);
+  context_.equation.residual(time, state_, no_rate_, result_);
+  copy_out(result_, result);
+  axpy(local_size(state_), -1, function, result);
+}
+
+void Recollection::find_nearest() {
+  const Matrix squares = summed(count(solves_), 1, [&](Site &site, Matrix &sum) {
+    Matrix left(site.states.rows(), 1);
+    for (PetscInt j = 0; j < sum.rows(); ++j) {
+      mismatch(site.time, site.states.column(j), site.functions.column(j), left.data());
+      multiply_into(transposed(left), left, &sum(j), 1);
+    }
+  });
+  for (PetscInt j = 1; j < squares.rows(); ++j)
+    if (squares(j) <= squares(nearest_) || std::isnan(squares(nearest_))) nearest_ = j;
+}
+
+/// Combinations of the solves' differences that are orthonormal over the sites, which then hold those.
+Matrix Recollection::find_directions() {
+  const PetscInt solves = count(solves_);
+  const Matrix products = summed(solves, solves + 1, [&](Site &site, Matrix &sum) {
+    const PetscInt rows = site.states.rows();
+    site.state = site.states.block(0, rows, nearest_, 1);
+    site.function = site.functions.block(0, rows, nearest_, 1);
+    for (PetscInt j = 0; j < solves; ++j) {
+      axpy(rows, -1, site.state.data(), site.states.column(j));
+      axpy(rows, -1, site.function.data(), site.functions.column(j));
+    }
+    axpy(static_cast<std::size_t>(solves) * solves, 1, gram(site.states).data(), sum.data());
+    multiply_into(transposed(site.state), site.state, sum.column(solves), 1);
+  });
+  gram_ = products.left(solves);
+  squared_size_ = std::max(products(0, solves), std::numeric_limits<PetscReal>::min());
+
+  // Smaller differences than this are the noise of the solves.
+  const PetscReal noise = tune("T_NOISE", 1e-9);
+  Matrix vectors = std::isfinite(products.norm()) ? gram_ : Matrix(solves, solves);
+  const Reals squares = symmetric_eigen(vectors);
+  PetscInt weak = 0;
+  while (weak < solves && squares[weak] <= std::max(noise * noise * squared_size_, 1e-14 * squares.back()))
+    ++weak;
+  for (PetscInt j = weak; j < solves; ++j) vectors.scale_column(j, 1 / std::sqrt(squares[j]));
+  Matrix directions = vectors.block(0, solves, weak, solves - weak);
+  for (Site &site : sites_) {
+    const CpuTimer timer(site.seconds);
+    site.states = multiply(site.states, directions);
+    site.functions = multiply(site.functions, directions);
+  }
+  return directions;
+}
+
+/// [r J]^T [r J] for the mismatch r and its derivatives in each direction.
+Matrix Recollection::products_at(const Matrix &moves) {
+  const PetscReal nudge = 1e-7 * (std::sqrt(squared_size_) + moves.norm() + std::sqrt(gram_.norm()));
+  return summed(moves.rows() + 1, moves.rows() + 1, [&](Site &site, Matrix &sum) {
+    const PetscInt rows = site.state.rows();
+    Matrix state = site.state;
+    Matrix function = site.function;
+    multiply_into(site.states, moves, state.data(), 1);
+    multiply_into(site.functions, moves, function.data(), 1);
+    Matrix values(rows, sum.columns());
+    mismatch(site.time, state.data(), function.data(), values.data());
+    function.add(1, values.left(1));
+    Matrix moved;
+    for (PetscInt j = 1; j < values.columns(); ++j) {
+      moved = state;
+      axpy(rows, nudge, site.states.column(j - 1), moved.data());
+      mismatch(site.time, moved.data(), function.data(), values.column(j));
+      values.scale_column(j, 1 / nudge);
+      axpy(rows, -1, site.functions.column(j - 1), values.column(j));
+    }
+    sum.add(1, gram(values));
+  });
+}
+
+/// Gauss-Newton from the nearest solve.
+Matrix Recollection::minimize(PetscInt directions) {
+  constexpr int most_evaluations = 6;
+  Matrix best(directions, 1);
+  Matrix step(directions, 1);
+  PetscReal lowest = std::numeric_limits<PetscReal>::infinity();
+  for (int evaluation = 0; evaluation < most_evaluations && directions > 0; ++evaluation) {
+    Matrix trial = best;
+    trial.add(-1, step);
+    const Matrix products = products_at(trial);
+    if (getenv("T_SHOW")) fprintf(stderr, "   dirs %d res %.2e step %.2e\n", (int)directions, std::sqrt(products(0, 0)), step.norm() / std::sqrt(squared_size_));
+    if (!(products(0, 0) < lowest) || !std::isfinite(products.norm())) {
+      if (evaluation == 0) break;
+      step.scale_column(0, 0.25);
+      continue;
+    }
+    best = trial;
+    lowest = products(0, 0);
+    const Matrix gradient = products.block(1, directions, 0, 1);
+    step = truncated_solution(products.block(1, directions, 1, directions), gradient);
+    // What such a step leaves undone is of second order.
+    if (step.norm() < tune("T_STEP", 1e-4) * std::sqrt(squared_size_)) {
+      best.add(-1, step);
+      break;
+    }
+    if (multiply(transposed(gradient), step)(0) < 0.1 * lowest) break;
+  }
+  return best;
+}
+
+PetscReal Recollection::squared_distance(PetscInt solve) const {
+  Matrix difference = weights_;
+  difference(solve) -= 1;
+  return std::abs(multiply(transposed(difference), multiply(gram_, difference))(0));
+}
+
+/// A solve is worth little if it is far from this case, or has a close neighbour that is newer.
+PetscReal Recollection::worth(PetscInt solve) const {
+  const PetscReal away = squared_distance(solve);
+  PetscReal gap = away;
+  for (PetscInt j = solve + 1; j < gram_.rows(); ++j)
+    gap = std::min(gap, std::abs(gram_(solve, solve) - 2 * gram_(solve, j) + gram_(j, j)));
+  const PetscReal worth = gap / (away * away);
+  return away > 1e-20 * squared_size_ && std::isfinite(worth) ? worth : 0;
+}
+
+void Recollection::predict(PetscReal time, Vec state) {
+  for (const Site &site : sites_)
+    if (site.time == time) return copy_in(site.state.data(), state);
+  Site site{time, {}, {}, {}, {}};
+  read(site, Part::state, site.states);
+  site.states.add(1, offsets_);
+  multiply_into(site.states, weights_, WriteArray(state).data());
+}
+
+} // namespace pintcast

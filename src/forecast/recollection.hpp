@@ -1,0 +1,72 @@
+#pragma once
+
+#include "forecast/dynamics.hpp"
+#include "model/kept_solve.hpp"
+#include "spacetime/space_time.hpp"
+
+namespace pintcast {
+
+/// A forecast from kept solves: x(t) = x(anchor) + sum of c_i (x_i(t) - x_i(anchor)), with weights that add
+/// up to one and make F(t, x, 0) the same combination of the kept solves' own F. That needs neither rates nor
+/// parameter values, and holds for any integrator.
+class Recollection {
+public:
+  struct Context {
+    const SpaceTime &comms;
+    Equation &equation;
+    Ordering &ordering;
+  };
+
+  /// Collective over all groups, each of which fits at its own `times`. The solves must cover those.
+  Recollection(const Context &context, std::vector<const KeptSolve *> solves, PetscReal anchor, Vec state,
+               const Reals &times);
+
+  const std::vector<const KeptSolve *> &solves() const { return solves_; }
+  /// The solve that comes closest to meeting the equation by itself.
+  const KeptSolve &nearest() const { return *solves_[nearest_]; }
+  /// Of the forecast from that solve, relative to its size.
+  PetscReal distance() const { return std::sqrt(squared_distance(nearest_) / squared_size_); }
+  /// How much a solve has that its neighbours lack, for cases like this one. Only the order matters.
+  PetscReal worth(PetscInt solve) const;
+  /// Processor time, had each of the times a group of its own.
+  double seconds() const { return seconds_; }
+
+  /// Collective over one group.
+  void predict(PetscReal time, Vec state);
+
+private:
+  /// This rank's rows at one time, with a column per solve and later per direction.
+  struct Site {
+    PetscReal time;
+    Matrix states, functions;
+    /// Those of the nearest solve.
+    Matrix state, function;
+    double seconds = 0;
+  };
+
+  void read(Site &site, Part part, Matrix &values);
+  /// Sums what `add` makes of each site, over all ranks. It is not finite if the function fails.
+  Matrix summed(PetscInt rows, PetscInt columns, const std::function<void(Site &, Matrix &)> &add);
+  /// Writes F(t, state, 0) - function.
+  void mismatch(PetscReal time, const PetscScalar *state, const PetscScalar *function, PetscScalar *result);
+  void find_nearest();
+  Matrix find_directions();
+  Matrix products_at(const Matrix &moves);
+  Matrix minimize(PetscInt directions);
+  PetscReal squared_distance(PetscInt solve) const;
+
+  Context context_;
+  std::vector<const KeptSolve *> solves_;
+  Handle<Vec> state_, no_rate_, result_;
+  /// What the state at the anchor has more than each solve's.
+  Matrix offsets_;
+  std::vector<Site> sites_;
+  PetscInt nearest_ = 0;
+  /// Over all sites: of the nearest solve, and of the solves' differences from it.
+  PetscReal squared_size_ = 0;
+  Matrix gram_;
+  Matrix weights_;
+  double seconds_ = 0;
+};
+
+} // namespace pintcast

@@ -1,0 +1,93 @@
+#include "model/kept_solve.hpp"
+
+#include "model/run_file.hpp"
+#include "support/stencil.hpp"
+
+#include <petscdmda.h>
+
+namespace pintcast {
+namespace {
+
+constexpr Words outline_fields = 5;
+/// The magic number, the version and the checksum make three more.
+constexpr Words outline_start = outline_fields + 3;
+
+} // namespace
+
+Discretization Discretization::of(DM dm, const Ordering &ordering) {
+  Discretization result{ordering.unknowns(), ordering.fingerprint(), 0};
+  if (dm == nullptr || !has_type(dm, DMDA)) return result;
+  DMDALocalInfo info;
+  check(DMDAGetLocalInfo(dm, &info));
+  std::string words = text(info.mx, " ", info.my, " ", info.mz, " ", info.dof);
+  for (PetscInt field = 0; field < info.dof; ++field) {
+    const char *name = nullptr;
+    check(DMDAGetFieldName(dm, field, &name));
+    words += text(" ", name != nullptr ? name : "");
+  }
+  for (const unsigned char letter : words) result.grid = (result.grid * 257 + letter) % 1000000000039;
+  return result;
+}
+
+void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline) {
+  writer.header(FileKind::kept_solve, {discretization.unknowns, discretization.fingerprint,
+                                       discretization.grid, count(outline.times), outline.sliced ? 1 : 0});
+  Reals values{outline.miss, outline.models_miss};
+  for (const Reals *list : {&outline.times, &outline.step_sizes, &outline.steps})
+    values.insert(values.end(), list->begin(), list->end());
+  writer.reals(values.data(), values.size());
+}
+
+KeptSolve::KeptSolve(const std::string &path) : file_(std::make_unique<RecordReader>(path, "Delete this file; the rest of its memory can stay")) {
+  const Integers fields = file_->header(FileKind::kept_solve, outline_fields);
+  discretization_ = {fields[0], fields[1], fields[2]};
+  const Words knots = fields[3];
+  outline_.sliced = fields[4] != 0;
+  if (fields[0] < 1 || fields[0] > PETSC_MAX_INT || knots < 2) file_->reject("its header is damaged");
+  const long double per_knot = 3 + outline_.parts() * (static_cast<long double>(fields[0]) + 1);
+  file_->require_length(outline_start + 3 + per_knot * knots);
+  first_vector_ = outline_start + 3 + 3 * knots;
+
+  const Reals values = file_->reals(outline_start, 2 + 3 * knots);
+  const auto list = [&](Words index) {
+    return Reals(values.begin() + 2 + index * knots, values.begin() + 2 + (index + 1) * knots);
+  };
+  outline_ = {list(0), list(1), list(2), values[0], values[1], outline_.sliced};
+  const auto is_step = [](PetscReal size) { return size > 0 && std::isfinite(size); };
+  if (!strictly_increasing(outline_.times) || !strictly_increasing(outline_.steps) ||
+      !std::all_of(outline_.step_sizes.begin(), outline_.step_sizes.end(), is_step))
+    file_->reject("its times are damaged");
+}
+
+bool KeptSolve::covers(PetscReal time) const {
+  const Reals &times = outline_.times;
+  const PetscReal slack = 1e-9 * (times.back() - times.front());
+  return time >= times.front() - slack && time <= times.back() + slack;
+}
+
+bool KeptSolve::has_knot(PetscReal time) const { return value_stencil(outline_.times, time).width == 1; }
+
+void KeptSolve::read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const {
+  const Words length = discretization_.unknowns;
+  const Words record = static_cast<Words>(knot) * outline_.parts() + static_cast<Words>(part);
+  std::uint64_t balance = 0;
+  collectively(comm,
+               [&] { balance = file_->partial(first_vector_ + record * (length + 1), length, rows, values); });
+  file_->verify(comm, balance);
+}
+
+void KeptSolve::read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part part,
+                        PetscScalar *values) const {
+  const Stencil stencil = value_stencil(outline_.times, time);
+  const RowRange rows = ordering.rows();
+  if (stencil.width == 1) {
+    read(comm, rows, stencil.first, part, values);
+  } else {
+    Matrix knots(rows.count, stencil.width);
+    for (PetscInt i = 0; i < stencil.width; ++i) read(comm, rows, stencil.first + i, part, knots.column(i));
+    multiply_into(knots, {stencil.weights.data(), stencil.width, 1}, values);
+  }
+  ordering.from_file(values);
+}
+
+} // namespace pintcast

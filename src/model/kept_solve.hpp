@@ -1,0 +1,64 @@
+// One solve in the memory of -ts_forecast_learn.
+#pragma once
+
+#include "model/ordering.hpp"
+
+namespace pintcast {
+
+/// What solves must share to be of use to each other.
+struct Discretization {
+  static Discretization of(DM dm, const Ordering &ordering);
+
+  std::int64_t unknowns = 0;
+  std::int64_t fingerprint = Ordering::portable;
+  /// Of the shape and the field names of a DMDA, or zero.
+  std::int64_t grid = 0;
+};
+
+/// The knots of a solve, and how well it was forecast.
+struct Outline {
+  Reals times;
+  /// The size of the first step after each knot, and the number of steps before it.
+  Reals step_sizes;
+  Reals steps;
+  /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's.
+  PetscReal miss = -1;
+  PetscReal models_miss = -1;
+  /// Whether the knots are boundaries of slices, and so have corrections.
+  bool sliced = false;
+
+  int parts() const { return sliced ? 3 : 2; }
+};
+
+/// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
+/// the one that the slice started from.
+enum class Part { state, function, correction };
+
+/// Collective. The vectors must follow, knot by knot.
+void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline);
+
+/// Keeps its file open, so another job may delete that meanwhile.
+class KeptSolve {
+public:
+  /// Not collective.
+  explicit KeptSolve(const std::string &path);
+
+  const std::string &path() const { return file_->path(); }
+  const Discretization &discretization() const { return discretization_; }
+  const Outline &outline() const { return outline_; }
+  bool covers(PetscReal time) const;
+  bool has_knot(PetscReal time) const;
+
+  /// Collective. This rank's rows at a knot, in the order of files.
+  void read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const;
+  /// Collective. This rank's rows in the program's order, interpolated between knots.
+  void read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part part, PetscScalar *values) const;
+
+private:
+  std::unique_ptr<RecordReader> file_;
+  Discretization discretization_;
+  Outline outline_;
+  Words first_vector_ = 0;
+};
+
+} // namespace pintcast

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "propagators/guess_hooks.hpp"
+#include "propagators/path.hpp"
+#include "propagators/ts_equation.hpp"
+#include "solver/memory.hpp"
+
+namespace pintcast {
+
+/// The memory's part in steps that one group takes one after the other: it gives Newton guesses, and keeps
+/// enough of the states for later ones. Every function is collective over that group.
+class LearnedSteps {
+public:
+  /// `ts` is about to take the first step, and will stop by the time `until`.
+  LearnedSteps(TS ts, Memory &memory, PetscReal until, bool guesses);
+
+  void step_taken(PetscReal time, Vec state);
+  /// The TS is at the end of the last step.
+  void keep();
+
+private:
+  void guess(const Reals &knots);
+
+  TS ts_;
+  Memory &memory_;
+  TsEquation equation_;
+  Instant start_;
+  Path path_;
+  /// Of all steps.
+  Reals times_;
+  Recollection *recollection_ = nullptr;
+  PetscReal forecast_until_ = 0;
+  std::optional<Model> model_;
+  std::optional<NewtonGuess> guess_;
+  std::optional<GuessHooks> hooks_;
+};
+
+} // namespace pintcast

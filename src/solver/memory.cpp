@@ -1,0 +1,200 @@
+#include "solver/memory.hpp"
+
+#include "internals/progress.hpp"
+#include "internals/ts_state.hpp"
+#include "parareal/components.hpp"
+#include "support/clock.hpp"
+#include "support/log_event.hpp"
+
+#include <numeric>
+
+namespace pintcast {
+namespace {
+
+/// A solve of very many windows is kept only this far.
+constexpr PetscInt most_kept_knots = 4096;
+constexpr int knot_tag = 14;
+
+void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
+  values.resize(static_cast<std::size_t>(comms.largest(static_cast<PetscReal>(values.size()))));
+  broadcast(comms.space(), 0, values.data(), values.size());
+  broadcast(comms.time(), 0, values.data(), values.size());
+}
+
+} // namespace
+
+Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path)
+    : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
+      discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
+      start_state_(copy_of(solution_of(ts))) {
+  require(!is_second_order(ts), PETSC_ERR_SUP,
+          "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
+  const Logged logged(Event::load);
+  const CpuTimer timer(seconds);
+  open_solves();
+  if (!solves_.empty()) outline.models_miss = solves_.back().outline().models_miss;
+}
+
+void Memory::open_solves() {
+  Reals listed;
+  comms_.throw_if_any(attempt([&] {
+    if (!comms_.speaks()) return;
+    folder_.create();
+    listed = folder_.numbers();
+  }));
+  broadcast_from_speaker(comms_, listed);
+  std::vector<std::optional<KeptSolve>> opened(listed.size());
+  Reals present(listed.size());
+  comms_.throw_if_any(attempt([&] {
+    for (PetscInt i = 0; i < count(listed); ++i) {
+      const auto error = attempt([&] { opened[i].emplace(folder_.file_of(listed[i])); });
+      // Another job may have forgotten it since.
+      if (error && folder_.holds(listed[i])) throw Error(*error);
+      if (!error) require_same_problem(*opened[i]);
+      present[i] = error ? 0 : 1;
+    }
+    require(folder_.exists(), PETSC_ERR_FILE_OPEN, "Not all ranks can see the memory '", folder_.path(),
+            "'. Put it on a file system that they share");
+  }));
+  reduce(comms_.space(), MPI_MIN, present.data(), present.size());
+  reduce(comms_.time(), MPI_MIN, present.data(), present.size());
+  for (PetscInt i = 0; i < count(listed); ++i) {
+    if (present[i] == 0) continue;
+    numbers_.push_back(listed[i]);
+    solves_.push_back(std::move(*opened[i]));
+  }
+}
+
+void Memory::require_same_problem(const KeptSolve &solve) const {
+  const Discretization &kept = solve.discretization();
+  std::string difference;
+  if (kept.unknowns != discretization_.unknowns)
+    difference = text("it has ", kept.unknowns, " unknowns, and this solve has ", discretization_.unknowns);
+  else if (kept.grid != discretization_.grid)
+    difference = "its grid has another shape or other fields";
+  else if (kept.fingerprint != discretization_.fingerprint)
+    difference = "it has another mesh, or another partition of this one";
+  require(difference.empty(), PETSC_ERR_ARG_INCOMP, "The memory '", folder_.path(),
+          "' is of another problem: ", difference, ". It is unchanged. Give -ts_forecast_learn another name");
+}
+
+const KeptSolve *Memory::newest_from(PetscReal time) const {
+  for (auto solve = solves_.rbegin(); solve != solves_.rend(); ++solve) {
+    const Reals &times = solve->outline().times;
+    if (solve->covers(time) && time < times[times.size() - 2] + 1e-9 * (times.back() - times.front()))
+      return &*solve;
+  }
+  return nullptr;
+}
+
+bool Memory::beats_model() const {
+  if (solves_.empty()) return false;
+  const Outline &last = solves_.back().outline();
+  return last.miss >= 0 && last.miss < last.models_miss;
+}
+
+Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state, const Reals &times,
+                                const Reals &own) {
+  std::vector<const KeptSolve *> covering;
+  std::vector<const KeptSolve *> matching;
+  for (const KeptSolve &solve : solves_) {
+    if (!solve.covers(anchor) || !solve.covers(times.back())) continue;
+    covering.push_back(&solve);
+    const auto is_knot = [&](PetscReal time) { return solve.has_knot(time); };
+    if (!solve.outline().sliced || (is_knot(anchor) && std::all_of(times.begin(), times.end(), is_knot)))
+      matching.push_back(&solve);
+  }
+  if (covering.empty()) return nullptr;
+  // What is interpolated between the boundaries of other slices would spoil the solves that need none of it.
+  recollection_.emplace(Recollection::Context{comms_, equation, ordering_},
+                        matching.empty() ? covering : matching, anchor, state, own);
+  seconds += recollection_->seconds();
+  return &*recollection_;
+}
+
+void Memory::read(const KeptSolve &solve, PetscReal time, Part part, Vec values) {
+  solve.read_at(comms_.space(), ordering_, time, part, WriteArray(values).data());
+}
+
+void Memory::go_back_to(PetscReal time) {
+  const auto kept = std::lower_bound(outline.times.begin(), outline.times.end(), time) - outline.times.begin();
+  for (Reals *list : {&outline.times, &outline.step_sizes, &outline.steps}) list->resize(kept);
+  knots_.resize(kept);
+}
+
+void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+  if (const Handle<Vec> first = std::move(start_state_); first != nullptr && instant.time > start_.time)
+    add_knot(equation, start_, 0, first, nullptr);
+  const auto steps = static_cast<PetscReal>(instant.step - start_.step);
+  if (count(knots_) == most_kept_knots) return;
+  if (!knots_.empty() && (instant.time <= outline.times.back() || steps <= outline.steps.back())) return;
+  outline.times.push_back(instant.time);
+  outline.step_sizes.push_back(instant.dt);
+  outline.steps.push_back(steps);
+  Reals &rows = knots_.emplace_back(Knot{owner, {}}).rows;
+  if (owner != comms_.group()) return;
+
+  const Handle<Vec> zero = duplicate(state);
+  const Handle<Vec> function = duplicate(state);
+  check(VecZeroEntries(zero));
+  try {
+    equation.speculate([&] { equation.residual(instant.time, state, zero, function); });
+  } catch (const PropagationFailure &failure) {
+    comms_.meet_group_or_abort(failure.what());
+    sound_ = false;
+  }
+  sound_ = sound_ && is_finite(function) && is_finite(state);
+  const std::size_t length = local_size(state);
+  const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero.get()};
+  rows.resize(outline.parts() * length);
+  for (int part = 0; part < outline.parts(); ++part)
+    copy_out(ordering_.to_file(parts[part]), rows.data() + part * length);
+}
+
+std::string Memory::keep() {
+  if (knots_.size() < 2) return "";
+  const Logged logged(Event::record);
+  const CpuTimer timer(seconds);
+  if (comms_.largest(sound_ ? 0 : 1) > 0) return "the function cannot be evaluated with a rate of zero";
+  if (const auto error = share_error(comms_.time(), write())) return error->what();
+  if (comms_.speaks()) forget_surplus();
+  return "";
+}
+
+/// The first group writes, and takes the others' knots one at a time.
+std::optional<Error> Memory::write() {
+  const std::size_t length = ordering_.rows().count;
+  const int knot_length = message_length(outline.parts() * length);
+  if (comms_.group() > 0) {
+    for (const Knot &knot : knots_)
+      if (knot.owner == comms_.group())
+        check_mpi(MPI_Ssend(knot.rows.data(), knot_length, MPIU_REAL, 0, knot_tag, comms_.time()));
+    return std::nullopt;
+  }
+  const std::string name = folder_.file_of(MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back()));
+  std::optional<RecordWriter> writer;
+  std::optional<Error> error = attempt([&] { writer.emplace(comms_.space(), name); });
+  if (writer) write_outline(*writer, discretization_, outline);
+  Reals received(knot_length);
+  for (const Knot &knot : knots_) {
+    if (knot.owner > 0)
+      check_mpi(MPI_Recv(received.data(), knot_length, MPIU_REAL, knot.owner, knot_tag, comms_.time(), MPI_STATUS_IGNORE));
+    const Reals &rows = knot.owner > 0 ? received : knot.rows;
+    for (int part = 0; writer && part < outline.parts(); ++part)
+      writer->distributed(rows.data() + part * length, ordering_.rows().count);
+  }
+  return writer ? attempt([&] { writer->commit(); }) : error;
+}
+
+/// Solves that the last forecast could not use go first, from the oldest on.
+void Memory::forget_surplus() const {
+  Reals worth(solves_.size(), -1);
+  for (PetscInt i = 0; recollection_ && i < count(recollection_->solves()); ++i)
+    worth[recollection_->solves()[i] - solves_.data()] = recollection_->worth(i);
+  std::vector<PetscInt> order(solves_.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](PetscInt a, PetscInt b) { return worth[a] < worth[b]; });
+  for (PetscInt i = 0; i < count(solves_) + 1 - MemoryFolder::capacity; ++i) folder_.forget(numbers_[order[i]]);
+}
+
+} // namespace pintcast

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "forecast/recollection.hpp"
+#include "model/memory_folder.hpp"
+#include "support/instant.hpp"
+
+namespace pintcast {
+
+/// The solves that -ts_forecast_learn has kept, as one TSSolve() finds them, and what it will add.
+class Memory {
+public:
+  /// Collective over all groups. `ts` is about to take its first step.
+  Memory(TS ts, const SpaceTime &comms, const std::string &path);
+
+  /// The newest solve that goes on from this time, or null.
+  const KeptSolve *newest_from(PetscReal time) const;
+  /// Whether its forecasts are to be preferred to those of a trained model.
+  bool beats_model() const;
+
+  /// Collective over all groups. Fits a forecast for all `times`, of which this group takes the `own`. Null if
+  /// no solve covers them. It is valid until the next call.
+  Recollection *recollect(Equation &equation, PetscReal anchor, Vec state, const Reals &times,
+                          const Reals &own);
+  /// Collective over one group.
+  void read(const KeptSolve &solve, PetscReal time, Part part, Vec values);
+
+  /// Drops the knots from this time on, which the program did not accept.
+  void go_back_to(PetscReal time);
+  /// All groups announce each knot in turn, and the owner alone gives vectors. The correction may be null.
+  void add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+  /// Collective over all groups. Writes the knots as a new solve, and forgets those that help least. Returns
+  /// why that failed, or nothing.
+  std::string keep();
+
+  /// What will be written about this solve.
+  Outline outline;
+  /// How many solves its forecast came from.
+  PetscInt solves_used = 0;
+  /// Processor time on the critical path.
+  double seconds = 0;
+
+private:
+  struct Knot {
+    int owner;
+    /// This rank's rows of each part, in the order of files.
+    Reals rows;
+  };
+
+  void open_solves();
+  void require_same_problem(const KeptSolve &solve) const;
+  std::optional<Error> write();
+  void forget_surplus() const;
+
+  const SpaceTime &comms_;
+  MemoryFolder folder_;
+  Ordering ordering_;
+  Discretization discretization_;
+  Reals numbers_;
+  std::vector<KeptSolve> solves_;
+  std::optional<Recollection> recollection_;
+  /// Until the first knot is added.
+  Instant start_;
+  Handle<Vec> start_state_;
+  std::vector<Knot> knots_;
+  bool sound_ = true;
+};
+
+} // namespace pintcast

@@ -1,0 +1,48 @@
+#include "solver/window_learning.hpp"
+
+namespace pintcast {
+
+WindowLearning::WindowLearning(const SolveContext &context, Equation &equation, const Slicing &slicing,
+                               Vec initial)
+    : context_(context), method_(context.method) {
+  const Settings &settings = context.settings;
+  Memory *memory = settings.forecast.learned;
+  if (memory == nullptr) return;
+  const bool leads = method_.init == learned_method;
+  if (context.comms.groups() == 1 && settings.parareal.slices.value_or(1) == 1) {
+    const bool guesses = leads && wants_guesses(settings) && obstacle_to_guesses(context.ts).empty();
+    steps_.emplace(context.ts, *memory, slicing.boundary(1).time, guesses);
+    if (leads) method_.newton_guess = false;
+    return;
+  }
+  slices_.emplace(*memory, context.comms, equation, slicing, initial, settings.parareal.stopping.rtol());
+  if (leads && slices_->solves() == 0) method_.init = init_without_memory(settings.forecast, method_);
+  if (leads) memory->solves_used = std::max(memory->solves_used, slices_->solves());
+}
+
+Components WindowLearning::added_to(Components components) {
+  if (slices_ && method_.init == learned_method) components.initializer = &*slices_;
+  return components;
+}
+
+void WindowLearning::step_taken() {
+  if (steps_) steps_->step_taken(asked(TSGetTime, context_.ts), solution_of(context_.ts));
+}
+
+bool WindowLearning::wants_another_run(Iteration &iteration, const IterationResult &result) {
+  if (!slices_) return false;
+  slices_->study(iteration, result);
+  if (method_.init != learned_method || result.verdict == Verdict::too_many_iterations) return false;
+  if (slices_->moves_toward_twin()) return true;
+  if (slices_->misses_twin())
+    context_.commentary.notice("this case is very near a kept one, and the difference of their answers may be "
+                               "off by more than 1%. For finite differences, tighten -ts_parareal_rtol");
+  return false;
+}
+
+void WindowLearning::keep(const IterationResult &result, bool from_model) {
+  if (slices_) slices_->keep(result, from_model);
+  if (steps_) steps_->keep();
+}
+
+} // namespace pintcast
