@@ -5,7 +5,7 @@
 
 namespace pintcast {
 
-Cost GlobalForecast::prepare(Vec initial) {
+Cost GlobalForecast::fit_first_steps(Vec initial) {
   const Logged logged(Event::fit);
   const SpaceTime &comms = context_.comms;
   initial_ = initial;
@@ -26,11 +26,17 @@ Cost GlobalForecast::prepare(Vec initial) {
         fit_ == Fit::mode ? fit_each_mode(context_.model, samples) : fit_jointly(context_.model, samples);
   });
   if (reduced(comms.time(), MPI_MIN, forecast_ ? 1 : 0) == 0) forecast_.reset();
-  if (forecast_ && fit_ == Fit::residual) {
-    ResidualFit fit = fit_residual(comms, context_.slicing, context_.equation, initial, *forecast_);
-    forecast_ = std::move(fit.forecast);
-    cost.seconds += fit.seconds;
-  }
+  return cost;
+}
+
+Cost GlobalForecast::fit_equation(const Response &response) {
+  const Logged logged(Event::fit);
+  Cost cost;
+  if (!forecast_ || fit_ != Fit::residual) return cost;
+  ResidualFit fit =
+      fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_, response);
+  forecast_ = std::move(fit.forecast);
+  cost.seconds = fit.seconds;
   return cost;
 }
 
@@ -40,6 +46,21 @@ bool GlobalForecast::covers(PetscInt boundary) const {
 
 void GlobalForecast::state_at(PetscInt boundary, Vec state) {
   predict(context_.slicing.boundary(boundary).time, state);
+  spare_untouched_entries(state);
+}
+
+/// The modes spread their truncation error over all entries, also those that the solution has not reached. An
+/// unstable equation would grow it there.
+void GlobalForecast::spare_untouched_entries(Vec state) const {
+  const Handle<Vec> typical = duplicate(state);
+  Gauge(context_.equation.fields(), state).typical_entries(typical);
+  const PetscReal level = std::clamp<PetscReal>(10 * context_.model.assessment.truncation, 0, 1e-4);
+  const ReadArray sizes(typical);
+  const ReadArray initial(initial_);
+  const WriteArray values(state);
+  for (PetscInt i = 0, rows = local_size(state); i < rows; ++i)
+    if (std::max(std::abs(values.data()[i]), std::abs(initial.data()[i])) < level * sizes.data()[i])
+      values.data()[i] = initial.data()[i];
 }
 
 void GlobalForecast::predict(PetscReal time, Vec state) const {
