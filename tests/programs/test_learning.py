@@ -1,0 +1,174 @@
+"""-ts_forecast_learn, against serial runs without it."""
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from case import Case
+from harness import BUILD, BURGERS, PLUGIN, ROOT, TOOL, distance, run, side_by_side
+from problems import grid, mu, tutorial
+
+SMALL = "-cells 100 -steps 400"
+SLICED = f"{SMALL} -ts_parareal_slices 8"
+
+
+def on_line(i):
+    return mu((1.6 + 0.01 * i, 0.022))
+
+
+def contents(memory):
+    return {file.name: file.read_bytes() for file in memory.iterdir()}
+
+
+class Learning(Case):
+    @classmethod
+    def setUpClass(cls):
+        super().setUpClass()
+        cls.taught = cls.folder / "taught"
+        cls.lessons = [cls().learn(cls.taught, f"{on_line(i)} {SLICED}") for i in range(6)]
+
+    def learn(self, memory, options, program=BURGERS, **ranks):
+        return self.parallel(program, f"{options} -ts_forecast_learn {memory} -ts_forecast_learn_monitor", **ranks)
+
+    def memory(self, empty=False):
+        path = self.folder / self.id().split(".")[-1]
+        return path if empty else Path(shutil.copytree(self.taught, path))
+
+    def assert_serial_answer(self, state, options):
+        self.assertLess(distance(self.serial(BURGERS, options)[0], state), 2e-6)
+
+    def test_solves_get_cheaper_and_stay_right(self):
+        reports = [report for _, report in self.lessons]
+        self.assertEqual([report["learned_from"] for report in reports], list(range(6)))
+        self.assertEqual([report["init"] for report in reports[:2]], ["survey", "learned"])
+        self.assertGreater(reports[1]["iterations"], 0)
+        self.assertEqual(reports[5]["iterations"], 0)
+        self.assertLess(reports[5]["learned_error"], 1e-6)
+        self.assertRegex(reports[5]["out"], r"Learned from 5 solves, .*: 0 iterations, \d\d of 400 steps")
+        self.assert_serial_answer(self.lessons[5][0], f"{on_line(5)} {SMALL}")
+
+    def test_groups_ranks_and_slices_may_change(self):
+        memory = self.memory()
+        state, report = self.learn(memory, f"{on_line(6)} {SLICED}", groups=2, space=2)
+        self.assertEqual((report["learned_from"], report["iterations"]), (6, 0))
+        self.assert_serial_answer(state, f"{on_line(6)} {SMALL}")
+        report = self.learn(memory, f"{on_line(7)} {SLICED}", groups=3)[1]
+        self.assertEqual((report["learned_from"], report["iterations"]), (7, 0))
+        state, report = self.learn(memory, f"{on_line(8)} {SMALL} -ts_parareal_slices 11")
+        self.assertEqual(report["learned_from"], 8)
+        self.assert_serial_answer(state, f"{on_line(8)} {SMALL}")
+
+    def test_a_far_case_or_a_longer_one_costs_only_time(self):
+        memory = self.memory()
+        for case in ("-mu 4,0.001", f"{on_line(6)} -ts_max_time 30"):
+            self.assert_serial_answer(self.learn(memory, f"{case} {SLICED}")[0], f"{case} {SMALL}")
+
+    def test_repeated_cases_do_not_push_the_others_out(self):
+        memory = self.memory()
+        for _ in range(12):
+            self.learn(memory, f"{on_line(5)} {SLICED}")
+        self.assertEqual(len(contents(memory)), 12)
+        self.assertEqual(self.learn(memory, f"{on_line(2.5)} {SLICED}")[1]["iterations"], 0)
+
+    def test_finite_differences(self):
+        # The tolerance is a hundred times the difference. The memory spans neither direction at first.
+        memory = self.memory(empty=True)
+        first = self.learn(memory, f"-mu 1.7,0.023 {SLICED} -ts_parareal_rtol 1e-4")[0]
+        truth = self.serial(BURGERS, f"-mu 1.7,0.023 {SMALL}")[0]
+        for nudged in ("-mu 1.7000017,0.023", "-mu 1.7,0.023000023"):
+            change = self.serial(BURGERS, f"{nudged} {SMALL}")[0] - truth
+            self.assertGreater(np.linalg.norm(first - truth), np.linalg.norm(change))
+            second = self.learn(memory, f"{nudged} {SLICED} -ts_parareal_rtol 1e-4", groups=2)[0]
+            self.assertLess(distance(change, second - first), 0.01)
+
+    def test_newton_guesses_on_one_group(self):
+        memory = self.memory(empty=True)
+
+        def iterations(options):
+            state, out = self.serial(BURGERS, f"{options} -ts_forecast_learn {memory} -ts_forecast_learn_monitor")
+            return state, int(re.search(r"(\d+) Newton iterations in 400 steps", out).group(1))
+
+        counts = [iterations(f"{on_line(i)} {SMALL}")[1] for i in range(4)]
+        for i, switch in ((4, ""), (5, "-ts_parareal")):
+            state, count = iterations(f"{on_line(i)} {SMALL} {switch}")
+            self.assertLess(count, 0.6 * counts[0])
+            self.assert_serial_answer(state, f"{on_line(i)} {SMALL}")
+
+    def test_a_trained_model_leads_until_the_memory_is_better(self):
+        memory = self.memory(empty=True)
+        model = self.train_burgers("coarse.model", grid(2, 2), SMALL).model
+        reports = [self.learn(memory, f"{on_line(i)} {SLICED} -ts_forecast_model {model}")[1] for i in range(6)]
+        self.assertEqual([reports[i]["init"] for i in (0, 1, 5)], ["global", "global", "learned"])
+        self.assertEqual(reports[5]["iterations"], 0)
+
+    def test_adaptive_steps_and_other_initial_states(self):
+        # The initial state of this oscillator depends on its parameter.
+        memory, program = self.memory(empty=True), tutorial("ex20.c")
+        common = ("-ts_type arkimex -ts_rtol 1e-8 -ts_atol 1e-8 -ts_max_time 3 -ts_max_steps 100000 "
+                  "-ts_exact_final_time matchstep")
+        for i in range(8):
+            state, report = self.learn(memory, f"{common} -mu {3 + 0.03 * i} -ts_parareal_slices 8", program)
+        self.assertLessEqual(report["iterations"], 1)
+        self.assertLess(report["critical_path_steps"], report["steps"] / 3)
+        self.assertLess(distance(self.serial(program, f"{common} -mu {3 + 0.03 * i}")[0], state), 1e-5)
+
+    def test_an_optimizer_finds_the_same_optimum(self):
+        program = BUILD / "bin" / "calibrate"
+        options = f"-cells 50 -steps 200 {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_slices 4"
+        out = run(program, f"{options} -ts_forecast_learn {self.memory(empty=True)} -ts_forecast_learn_monitor",
+                  ranks=2).out
+        found = re.search(r"Found mu = (\S+),(\S+) in", out)
+        np.testing.assert_allclose([float(found.group(1)), float(found.group(2))], [1.6603, 0.0229], rtol=1e-3)
+        iterations = [int(k) for k in re.findall(r": (\d+) iteration", out)]
+        self.assertLess(np.mean(iterations[-6:]), np.mean(iterations[:3]) / 2)
+
+    def test_a_foreign_memory_is_refused_and_kept(self):
+        memory = self.memory()
+        before = contents(memory)
+        self.assert_fails(BURGERS, f"-cells 90 -ts_parareal -ts_parareal_groups 2 -ts_forecast_learn {memory}",
+                          "another problem", "100 unknowns", "another name", ranks=2)
+        self.assert_fails(tutorial("ex25.c"), f"{PLUGIN} -da_grid_x 50 -ts_forecast_learn {memory}", "other fields")
+        file = memory / min(before)
+        self.assert_fails(BURGERS, f"{SMALL} -ts_forecast_learn {file}", "names a folder")
+        self.assertEqual(contents(memory), before)
+
+    def test_damage_is_reported(self):
+        memory = self.memory()
+        file = max(memory.iterdir())
+        sound = file.read_bytes()
+        options = f"{SLICED} -ts_parareal -ts_parareal_groups 2 -ts_forecast_learn {memory}"
+        # The state at the last knot, which only the last group reads.
+        file.write_bytes(sound[:-2000] + b"damaged!" + sound[-1992:])
+        self.assert_fails(BURGERS, options, file.name, "checksum", "Delete this file", ranks=2)
+        file.write_bytes(sound[:15] + b"\2" + sound[16:])
+        self.assert_fails(BURGERS, options, "format version 2", "Upgrade", ranks=2)
+
+    def test_a_full_disk_or_a_kill_leaves_the_memory_whole(self):
+        memory = self.memory()
+        before = contents(memory)
+        options = f"{BURGERS} {on_line(6)} {SLICED} -ts_parareal -ts_forecast_learn {memory}"
+        full = run("sh", f"-c 'trap \"\" XFSZ; ulimit -f 16; exec {options}'", env={"PMIX_MCA_gds": "hash"})
+        self.assertIn("this solve is not kept", full.err)
+        self.assertEqual(contents(memory), before)
+        killed = run("sh", f"-c 'ulimit -c 0; ulimit -f 16; exec {options}'", env={"PMIX_MCA_gds": "hash"}, check=False)
+        self.assertLess(killed.status, 0)
+        self.assertEqual({name: data for name, data in contents(memory).items() if name[0] != "."}, before)
+        self.assertEqual(self.learn(memory, f"{on_line(6)} {SLICED}")[1]["learned_from"], 6)
+
+    def test_jobs_share_a_memory(self):
+        memory = self.memory()
+        solved = side_by_side(lambda i: self.learn(memory, f"{on_line(i)} {SLICED}"), range(6, 18))
+        self.assert_serial_answer(solved[-1][0], f"{on_line(17)} {SMALL}")
+        run(TOOL, f"info {memory}")
+        self.assertEqual(self.learn(memory, f"{on_line(18)} {SLICED}")[1]["iterations"], 0)
+        self.assertEqual(len(contents(memory)), 12)
+
+    def test_format_version_1(self):
+        memory = Path(shutil.copytree(ROOT / "tests/fixtures/version1.memory", self.memory(empty=True)))
+        out = run(TOOL, f"info {memory}").out
+        for phrase in ("with 2 solves", "unknowns: 10", "steps: 20, with 5 states", "with 21 states", "time: 0 to 25"):
+            self.assertIn(phrase, out)
+        report = self.learn(memory, "-cells 10 -steps 20 -mu 1.65,0.022 -ts_parareal_slices 4")[1]
+        self.assertEqual(report["learned_from"], 2)
+        self.assertLess(report["learned_error"], 1e-3)
