@@ -6,14 +6,12 @@
 namespace pintcast {
 namespace {
 
-PetscReal tune(const char *name, PetscReal value) { const char *s = getenv(name); return s ? atof(s) : value; }
-
 /// The least-squares solution from the normal equations, without the directions that they hardly see.
 Matrix truncated_solution(Matrix normal, const Matrix &right_side) {
   const Reals squares = symmetric_eigen(normal);
   Matrix rotated = multiply(transposed(normal), right_side);
   for (PetscInt j = 0; j < rotated.rows(); ++j)
-    rotated(j) = squares[j] > tune("T_NORMAL", 1e-13) * squares.back() && squares[j] > 0 ? rotated(j) / squares[j] : 0;
+    rotated(j) = squares[j] > 1e-13 * squares.back() && squares[j] > 0 ? rotated(j) / squares[j] : 0;
   return multiply(normal, rotated);
 }
 
@@ -129,7 +127,7 @@ Matrix Recollection::find_directions() {
   squared_size_ = std::max(products(0, solves), std::numeric_limits<PetscReal>::min());
 
   // Smaller differences than this are the noise of the solves.
-  const PetscReal noise = tune("T_NOISE", 1e-9);
+  constexpr PetscReal noise = 1e-9;
   Matrix vectors = std::isfinite(products.norm()) ? gram_ : Matrix(solves, solves);
   const Reals squares = symmetric_eigen(vectors);
   PetscInt weak = 0;
@@ -179,7 +177,6 @@ Matrix Recollection::minimize(PetscInt directions) {
     Matrix trial = best;
     trial.add(-1, step);
     const Matrix products = products_at(trial);
-    if (getenv("T_SHOW")) fprintf(stderr, "   dirs %d res %.2e step %.2e\n", (int)directions, std::sqrt(products(0, 0)), step.norm() / std::sqrt(squared_size_));
     if (!(products(0, 0) < lowest) || !std::isfinite(products.norm())) {
       if (evaluation == 0) break;
       step.scale_column(0, 0.25);
@@ -190,7 +187,7 @@ Matrix Recollection::minimize(PetscInt directions) {
     const Matrix gradient = products.block(1, directions, 0, 1);
     step = truncated_solution(products.block(1, directions, 1, directions), gradient);
     // What such a step leaves undone is of second order.
-    if (step.norm() < tune("T_STEP", 1e-4) * std::sqrt(squared_size_)) {
+    if (step.norm() < 1e-4 * std::sqrt(squared_size_)) {
       best.add(-1, step);
       break;
     }

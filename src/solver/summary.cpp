@@ -1,5 +1,6 @@
 #include "solver/summary.hpp"
 
+#include "solver/advice.hpp"
 #include "support/json.hpp"
 #include "support/print.hpp"
 
@@ -72,6 +73,7 @@ std::string to_json(const Summary &summary) {
   json.add("setup_seconds", summary.setup_seconds);
   json.add("critical_path_steps", summary.critical_path.steps);
   json.add("critical_path_seconds", summary.critical_path.seconds);
+  json.add("replay_seconds", summary.replay_seconds);
   if (summary.learning) {
     add_count("learned_from", summary.learning->solves);
     if (summary.learning->error >= 0) json.add("learned_error", summary.learning->error);
@@ -107,6 +109,9 @@ void print_outcome(PetscViewer viewer, const Summary &summary, bool with_reason)
              fixed(serial.wall_seconds / summary.wall_seconds), " on ", counted(summary.groups, "group"),
              ", modelled speedup ", fixed(serial.cpu_seconds / summary.critical_path.seconds), " on ",
              counted(summary.slices, "group"), " (training not included)");
+  const Advice advice = advise(summary);
+  print_line(viewer, "Parareal limit: ", advice.limit);
+  print_line(viewer, "Parareal advice: try ", advice.remedy);
 }
 
 } // namespace pintcast

@@ -3,6 +3,7 @@
 #include "internals/ts_state.hpp"
 #include "solver/agreement.hpp"
 #include "solver/assembly.hpp"
+#include "solver/function_witness.hpp"
 #include "solver/window_learning.hpp"
 #include "spacetime/output.hpp"
 #include "support/log_event.hpp"
@@ -60,12 +61,8 @@ PetscReal expected_steps(const Slicing &slicing, const StepDensity &density) {
                             : static_cast<PetscReal>(last.step - first.step);
 }
 
-StepLog::Watch watch_for(const WindowRequest &request, PetscReal steps) {
-  // Each look is a serial call of the function, so monitors, which should only look, get a limited number.
-  constexpr PetscReal most_looks = 500;
-  if (request.doubt == WindowRequest::Doubt::sometimes)
-    return {true, static_cast<PetscInt>(std::ceil(steps / most_looks))};
-  return {request.watched, request.doubt == WindowRequest::Doubt::each_step ? 1 : 0};
+StepLog::Watch watch_for(const WindowRequest &request) {
+  return {request.watched, request.doubt != WindowRequest::Doubt::none ? 1 : 0};
 }
 
 /// A slice that the next goes on from exactly, or that is the last, ends at its handover.
@@ -109,16 +106,16 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
     Slicing &slicing = source->slicing;
     const PetscReal steps = expected_steps(slicing, density);
-    source->log = std::make_unique<StepLog>(*source->equation, watch_for(request, steps));
+    source->log = std::make_unique<StepLog>(*source->equation, watch_for(request));
     charged.reset();
     comms.together([&] { check_method(ts, context.method, settings, slicing); });
+    const FunctionWitness witness(comms, *source->equation, instant_of(origin), initial,
+                                  slicing.slices() > 1 || context.verifier != nullptr);
+    // Hooks that run inside the slices may change the function, and the replay checks them.
+    const auto require_same_function = [&] {
+      if (!request.hooks_inside) witness.require_no_change();
+    };
     if (context.verifier != nullptr && request.verifies_ahead) context.verifier->solve_ahead(slicing);
-
-    PetscReal print = 0;
-    const auto take_print = [&] { print = source->equation->fingerprint(instant_of(origin), initial); };
-    if (slicing.slices() > 1) comms.together(take_print);
-    require_same(comms, "function", print, 1e-4);
-    const PetscReal print_at_origin = print;
 
     WindowLearning learning(context, *source->equation, slicing, initial);
     Relay relay(comms);
@@ -139,7 +136,10 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     const PetscReal middle = slicing.boundary(slicing.slices() / 2).time;
     require_same(comms, "slices, and so in their model or their function", outcome.end_time + middle,
                  1e-3 * slicing.boundary(slicing.slices() / 2).dt);
-    if (assembly.near_event()) return outcome;
+    if (assembly.near_event()) {
+      require_same_function();
+      return outcome;
+    }
     context.commentary.describe(ts, slicing, assembly.forecasts() ? model : nullptr);
     if (!assembly.lack().empty())
       context.commentary.notice("going without the coarse propagator: " + assembly.lack());
@@ -158,9 +158,10 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     } while (has_solution(result.verdict) && learning.wants_another_run(*iteration, result));
     if (result.verdict == Verdict::open_seam) {
       outcome.seam_time = slicing.boundary(result.open_seam).time;
-      comms.together(take_print);
-      outcome.lasting_change = comms.largest(std::abs(print - print_at_origin));
+      outcome.lasting_change = witness.change();
+      return outcome;
     }
+    require_same_function();
     if (!has_solution(result.verdict)) return outcome;
     source->steps = steps_to_replay(result, outcome);
     outcome.end_time = result.last_of(result.slices() - 1).end_time;

@@ -7,6 +7,8 @@
 
 #include <pintcast_version.h>
 
+#include <csignal>
+
 namespace pintcast {
 namespace {
 
@@ -19,7 +21,7 @@ constexpr const char *usage = R"(Usage: pintcast COMMAND ...    (also under mpie
       Train a model on runs from -ts_forecast_record, or, given their step size,
       on files from -ts_monitor_solution binary:FILE.
   info FILE...
-      Check runs and models, and say what they hold.
+      Check runs, models and memories, and say what they hold.
   plan MODEL -cores P [-space_ranks S] [-rtol R] [-steps M] [-memory A] [-iterations K]
              [-guessed_step_cost C] [-slices N,N,...]
       Model the speedup, and suggest slices and memory.
@@ -102,6 +104,8 @@ int main(int argc, char **argv) {
   int length = own.size();
   char **for_petsc = pointers.data();
   PetscCall(PetscInitialize(&length, &for_petsc, nullptr, nullptr));
+  // A reader such as head may leave early, which is no cause for PETSc's report of a crash.
+  (void)std::signal(SIGPIPE, SIG_DFL);
   PetscCall(PetscOptionsSetValue(nullptr, "-options_left", "0"));
   int status = 1;
   PetscCall(pintcast::guarded(PETSC_COMM_SELF, "main", [&] {

@@ -45,6 +45,9 @@ TEST_CASE("Each option has a setter and a getter") {
                 TSPararealGetPrintReason);
   check_setting("-ts_parareal_verify", PETSC_TRUE, PETSC_FALSE, TSPararealSetVerify, TSPararealGetVerify);
   check_setting("-ts_parareal_report a", "a", "b", TSPararealSetReport, TSPararealGetReport);
+  check_setting("-ts_forecast_learn a", "a", "b", TSForecastSetLearn, TSForecastGetLearn);
+  check_setting("-ts_forecast_learn_monitor", PETSC_TRUE, PETSC_FALSE, TSForecastSetLearnMonitor,
+                TSForecastGetLearnMonitor);
   check_setting("-ts_forecast_record a", "a", "b", TSForecastSetRecord, TSForecastGetRecord);
   check_setting("-ts_forecast_model a", "a", "b", TSForecastSetModel, TSForecastGetModel);
   check_setting("-ts_forecast_fit mode", TS_FORECAST_FIT_MODE, TS_FORECAST_FIT_JOINT, TSForecastSetFit,

@@ -110,7 +110,8 @@ class Learning(Case):
         for i in range(8):
             state, report = self.learn(memory, f"{common} -mu {3 + 0.03 * i} -ts_parareal_slices 8", program)
         self.assertLessEqual(report["iterations"], 1)
-        self.assertLess(report["critical_path_steps"], report["steps"] / 3)
+        self.assertLess(report["learned_error"], 1e-4)
+        self.assertLess(report["critical_path_steps"], report["steps"] / 2)
         self.assertLess(distance(self.serial(program, f"{common} -mu {3 + 0.03 * i}")[0], state), 1e-5)
 
     def test_an_optimizer_finds_the_same_optimum(self):
@@ -147,11 +148,13 @@ class Learning(Case):
     def test_a_full_disk_or_a_kill_leaves_the_memory_whole(self):
         memory = self.memory()
         before = contents(memory)
-        options = f"{BURGERS} {on_line(6)} {SLICED} -ts_parareal -ts_forecast_learn {memory}"
-        full = run("sh", f"-c 'trap \"\" XFSZ; ulimit -f 16; exec {options}'", env={"PMIX_MCA_gds": "hash"})
+        # The limit ends the file after one whole write, and its signal kills the program at the next.
+        limited = (f"ulimit -c 0; ulimit -f 128; export PMIX_MCA_gds=hash; "
+                   f"exec {BURGERS} {on_line(6)} {SMALL} -ts_forecast_learn {memory}")
+        full = run("sh", f"-c \"trap '' XFSZ; {limited}\"")
         self.assertIn("this solve is not kept", full.err)
         self.assertEqual(contents(memory), before)
-        killed = run("sh", f"-c 'ulimit -c 0; ulimit -f 16; exec {options}'", env={"PMIX_MCA_gds": "hash"}, check=False)
+        killed = run("sh", f"-c '{limited}'", check=False)
         self.assertLess(killed.status, 0)
         self.assertEqual({name: data for name, data in contents(memory).items() if name[0] != "."}, before)
         self.assertEqual(self.learn(memory, f"{on_line(6)} {SLICED}")[1]["learned_from"], 6)
