@@ -138,7 +138,7 @@ static PetscErrorCode ObjectiveAndGradient(Tao tao, Vec P, PetscReal *objective,
 
 int main(int argc, char **argv) {
   PetscReal truth[2] = {1.6603, 0.0229};
-  PetscScalar start[2] = {1.75, 2.25};
+  PetscScalar start[2] = {1.9, 2.0};
   PetscInt cells = 500, parameters = 2;
   PetscMPIInt ranks;
   Problem problem = {.steps = 1000};
