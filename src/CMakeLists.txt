@@ -1,7 +1,7 @@
 # Everything but the C API, for the library, the tool and the unit tests.
 file(GLOB core_sources CONFIGURE_DEPENDS
   support/*.cpp internals/*.cpp spacetime/*.cpp model/*.cpp parareal/*.cpp forecast/*.cpp propagators/*.cpp
-  replay/*.cpp rom/*.cpp solver/*.cpp)
+  replay/*.cpp adjoint/*.cpp rom/*.cpp solver/*.cpp)
 add_library(pintcast_core STATIC ${core_sources})
 target_include_directories(pintcast_core PUBLIC . ../include)
 target_link_libraries(pintcast_core PUBLIC PkgConfig::PINTCAST_SLEPC pintcast::petsc ${PINTCAST_BLAS_LAPACK})

@@ -1,8 +1,10 @@
 // How a TS changes its type. The operations themselves are in operations.cpp.
 #include "plugin/attachment.hpp"
 
+#include "internals/adjoints.hpp"
 #include "internals/integrators.hpp"
 #include "plugin/options.hpp"
+#include "plugin/trajectories.hpp"
 #include "spacetime/world.hpp"
 
 namespace pintcast {
@@ -20,6 +22,7 @@ void Attachment::register_types() {
   check(TSInitializePackage());
   wrap_integrators(create_integrator);
   check(TSRegister(parareal_type, create_parareal));
+  wrap_trajectory_types();
   watch_creation(created);
 }
 
@@ -83,13 +86,17 @@ void Attachment::wrap() noexcept {
   operations.destroy = destroy;
   if (driver.has_work() && operations.step != nullptr && operations.solve == nullptr) operations.step = step;
   if (driver.parareal && operations.solve != nullptr) operations.solve = solve;
+  AdjointOperations adjoints = adjoint_operations(ts_);
   // The last step may have been replayed even if parareal is off by now.
   if (driver.parareal || driver.replayed_step() != nullptr) {
+    if (adjoints.step != nullptr) adjoints.step = adjoint_step;
+    if (adjoints.forward_integral != nullptr) adjoints.forward_integral = forward_integral;
     if (operations.solve == nullptr) operations.step = step;
     if (operations.interpolate != nullptr) operations.interpolate = interpolate;
     if (operations.roll_back != nullptr) operations.roll_back = roll_back;
   }
   set_operations(ts_, operations);
+  set_adjoint_operations(ts_, adjoints);
   if (named_parareal_) swap_type_name(ts_, other_name_);
 }
 

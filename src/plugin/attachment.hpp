@@ -52,6 +52,8 @@ private:
   static PetscErrorCode solve(TS ts);
   static PetscErrorCode interpolate(TS ts, PetscReal time, Vec state);
   static PetscErrorCode roll_back(TS ts);
+  static PetscErrorCode adjoint_step(TS ts);
+  static PetscErrorCode forward_integral(TS ts);
   static PetscErrorCode view(TS ts, PetscViewer viewer);
   static PetscErrorCode reset(TS ts);
   static PetscErrorCode destroy(TS ts);
@@ -69,6 +71,7 @@ private:
   bool wrapped_ = false;
   int unwrapped_scopes_ = 0;
   Operations own_operations_;
+  Notices adjoint_notices_;
   /// Whether the TS calls itself parareal, and whichever of the two type names is then not in it.
   bool named_parareal_ = false;
   char *other_name_ = nullptr;

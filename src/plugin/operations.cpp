@@ -1,6 +1,8 @@
 // The operations that PETSc calls on a TS with an attachment.
+#include "internals/adjoints.hpp"
 #include "plugin/attachment.hpp"
 #include "plugin/view.hpp"
+#include "solver/adjoint_solve.hpp"
 #include "spacetime/world.hpp"
 
 namespace pintcast {
@@ -69,6 +71,27 @@ PetscErrorCode Attachment::roll_back(TS ts) {
       replayed->roll_back();
     else
       check(operations_of(ts).roll_back(ts));
+  });
+}
+
+PetscErrorCode Attachment::adjoint_step(TS ts) {
+  return guarded(error_comm(comm_of(ts)), "TSAdjointSolve", [&] {
+    Attachment &self = of(ts);
+    const Unwrapped scope(self);
+    const auto integrate = [&] { check(adjoint_operations(ts).step(ts)); };
+    if (!self.driver.parareal) return integrate();
+    AdjointSolve(ts, self.driver.settings, self.driver.summary(), self.adjoint_notices_).step(integrate);
+  });
+}
+
+PetscErrorCode Attachment::forward_integral(TS ts) {
+  return guarded(comm_of(ts), "TSForwardCostIntegral", [&] {
+    Attachment &self = of(ts);
+    const Unwrapped scope(self);
+    if (ReplayedStep *replayed = self.driver.replayed_step())
+      replayed->add_to_integrals();
+    else
+      check(adjoint_operations(ts).forward_integral(ts));
   });
 }
 

@@ -3,6 +3,7 @@
 #include "internals/features.hpp"
 #include "internals/operations.hpp"
 #include "internals/progress.hpp"
+#include "internals/trajectory.hpp"
 
 namespace pintcast {
 
@@ -15,8 +16,8 @@ std::string obstacle_to_slices(TS ts) {
   if (operations.step == nullptr || operations.solve != nullptr || !can_restart(type_of(ts)))
     return text("the integrator '", type_of(ts), "' cannot be restarted from a state");
   if (has_forward_sensitivities(ts)) return "forward sensitivities are not part of the state";
-  if (has_cost_integral(ts)) return "cost integrals are not part of the state";
-  if (has_trajectory(ts)) return "a trajectory needs the stages of every step";
+  if (has_trajectory(ts) && has_hook_before_trajectory(ts))
+    return "the hook of TSSetPostEvaluate() may change what the trajectory is to keep";
   if (may_resize(ts)) return "the mesh may change (TSSetResize)";
   if (!(asked(TSGetTimeStep, ts) > 0)) return "the step size is not positive";
   if (has_output_times(ts) && output_times(ts).empty())

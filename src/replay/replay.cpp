@@ -76,6 +76,7 @@ std::optional<Interference> Replay::step(ReplayedStep &replayed) {
   while (instant_of(frame_).step == left_at_.step);
   if (auto change = change_of_equation()) return change;
   replayed.take(frame_);
+  source_.log->announce(slice_, index_ - 1, source_.slicing.owner(slice_));
   has_stepped_ = true;
   left_at_ = instant_of(frame_);
   if (left_at_.step == first_step_ + source_.steps[slice_]) {

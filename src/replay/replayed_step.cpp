@@ -1,8 +1,10 @@
 #include "replay/replayed_step.hpp"
 
+#include "internals/adjoints.hpp"
 #include "internals/progress.hpp"
 #include "internals/ts_state.hpp"
 #include "propagators/suitability.hpp"
+#include "replay/step_log.hpp"
 
 namespace pintcast {
 
@@ -13,6 +15,7 @@ void ReplayedStep::take(const Snapshot &after) {
   from_ = current_instant(ts_);
   restarts_ = will_restart(ts_);
   retaken_ = false;
+  integrals_before_ = {};
   std::swap(before_, after_);
   after_ = after;
   write_state(state_of(after), ts_);
@@ -22,7 +25,15 @@ void ReplayedStep::take(const Snapshot &after) {
   set_instant(ts_, instant);
 }
 
+void ReplayedStep::add_to_integrals() {
+  Vec integrals = forward_integrals(ts_);
+  const PetscInt length = local_size(integrals);
+  integrals_before_ = copy_of(integrals);
+  axpy(length, 1, after_.data() + after_.size() - FrameTail::length - length, WriteArray(integrals).data());
+}
+
 void ReplayedStep::roll_back() {
+  if (integrals_before_ != nullptr) check(VecCopy(integrals_before_, forward_integrals(ts_)));
   write_state(start_, ts_);
   after_ = before_;
   if (restarts_) check(TSRestartStep(ts_));

@@ -14,6 +14,8 @@ public:
   /// Stands in for the integrator inside TSStep().
   void take(const Snapshot &after);
   const Snapshot &result() const { return after_; }
+  /// Stands in for the integrator inside TSForwardCostIntegral().
+  void add_to_integrals();
   void roll_back();
   /// Has the integrator take the step again.
   void interpolate(PetscReal time, Vec result);
@@ -25,6 +27,8 @@ private:
   Snapshot before_, after_;
   /// Hooks may have changed these since `before_`.
   Handle<Vec> start_;
+  /// Null unless the step has added to them.
+  Handle<Vec> integrals_before_;
   Instant from_;
   bool restarts_ = false;
   bool retaken_ = false;

@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
+#include <limits>
 #include <unistd.h>
 
 namespace pintcast {
@@ -17,16 +18,16 @@ std::string temporary_directory() {
 }
 
 [[noreturn]] void refuse() {
-  fail(PETSC_ERR_FILE_WRITE, "Cannot keep the steps for the program's monitors in '", temporary_directory(),
-       "': ", std::strerror(errno), ". Set TMPDIR to a directory with room, or remove the monitors");
+  fail(PETSC_ERR_FILE_WRITE, "Cannot keep the steps for the program's monitors or trajectory in '", temporary_directory(),
+       "': ", std::strerror(errno), ". Set TMPDIR to a directory with room, or remove the monitors and give -ts_trajectory_type memory");
 }
 
 } // namespace
 
-Spool::Spool(std::size_t frame_length)
-    : slots_in_memory_(numbers_in_memory / static_cast<std::int64_t>(frame_length)) {
-  memory_.reserve(slots_in_memory_ * frame_length);
-}
+Spool::Spool(std::size_t frame_length, Room room)
+    : frame_length_(frame_length),
+      slots_in_memory_(room == Room::memory ? std::numeric_limits<std::int64_t>::max()
+                                            : numbers_in_memory / static_cast<std::int64_t>(frame_length)) {}
 
 Spool::~Spool() {
   if (descriptor_ >= 0) close(descriptor_);
@@ -65,9 +66,8 @@ void Spool::open_file() {
 void Spool::transfer(std::int64_t slot, Reals &frame, bool writing) {
   const std::int64_t length = count(frame);
   if (slot < slots_in_memory_) {
-    memory_.resize(std::max<std::size_t>(memory_.size(), (slot + 1) * length));
-    PetscReal *stored = memory_.data() + slot * length;
-    std::copy_n(writing ? frame.data() : stored, length, writing ? stored : frame.data());
+    memory_.resize(std::max<std::size_t>(memory_.size(), slot + 1));
+    (writing ? memory_[slot] : frame) = writing ? frame : memory_[slot];
     return;
   }
   if (descriptor_ < 0) open_file();

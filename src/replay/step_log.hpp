@@ -1,11 +1,12 @@
 #pragma once
 
 #include "propagators/fine_stepper.hpp"
-#include "replay/spool.hpp"
+#include "replay/tape.hpp"
 
 namespace pintcast {
 
-/// A snapshot after a step, whose step number counts from the start of its slice, followed by these.
+/// A snapshot after a step, whose step number counts from the start of its slice, followed by what the step adds
+/// to the cost integrals, and by these.
 struct FrameTail {
   /// Of the function that the step was made with, or 0.
   PetscReal fingerprint;
@@ -36,16 +37,23 @@ public:
 
   std::size_t frame_length() const { return frame_length_; }
   void get(PetscInt slice, PetscInt index, Reals &frame);
+  /// Tells the trajectory where the step that has just been replayed lies.
+  void announce(PetscInt slice, PetscInt index, int owner) const;
 
 private:
+  void integrate_costs();
   void take_frame(Reals &frame, PetscInt steps_into_slice, const FrameTail &tail) const;
 
   TsEquation &equation_;
   TS ts_;
   PetscInt stride_;
   bool hooks_run_;
+  Reals integral_increments_;
   std::size_t frame_length_;
   std::optional<Spool> spool_;
+  /// Null unless there is a trajectory to keep stages for.
+  std::shared_ptr<Spool> stages_;
+  StageFrame stage_frame_;
   std::map<PetscInt, std::array<Reals, 2>> last_two_;
   PetscInt slice_ = 0;
   PetscReal start_norm_ = -1;

@@ -1,9 +1,11 @@
 #include "solver/parallel_solve.hpp"
 
+#include "internals/adjoints.hpp"
 #include "model/record_file.hpp"
 #include "propagators/suitability.hpp"
 #include "solver/agreement.hpp"
 #include "solver/model_loading.hpp"
+#include "solver/report.hpp"
 #include "support/clock.hpp"
 #include "support/print.hpp"
 
@@ -42,12 +44,14 @@ void ParallelSolve::begin(const Audience &audience) {
   require_same_settings(ts_, comms_, settings_, summary_.method);
   if (!wish.empty()) commentary_.notice(wish);
   if (settings_.parareal.verify) verifier_.emplace(ts_, comms_);
-  audience_ = {comms_.largest(audience.watched ? 1 : 0) > 0,
+  const bool watched = audience.watched || has_trajectory(ts_) || forward_integrals(ts_) != nullptr;
+  audience_ = {comms_.largest(watched ? 1 : 0) > 0,
                comms_.largest(audience.foreign_monitors ? 1 : 0) > 0};
   experience_.hooks.forget_step();
-  const std::string obstacle = obstacle_to_slices(ts_);
-  require_same(comms_, "use of trajectories, sensitivities or resizing", obstacle.empty() ? 0 : 1, 0);
-  if (!obstacle.empty()) return go_serial(obstacle);
+  const std::string cause = obstacle();
+  require_same(comms_, "use of trajectories, sensitivities or resizing",
+               (cause.empty() ? 0 : 1) + (has_trajectory(ts_) ? 2 : 0) + (has_cost_integral(ts_) ? 4 : 0), 0);
+  if (!cause.empty()) return go_serial(cause);
   if (!experience_.lasting_obstacle.empty()) return go_serial(experience_.lasting_obstacle);
 
   take_snapshot(ts_, start_);
@@ -60,6 +64,12 @@ void ParallelSolve::begin(const Audience &audience) {
   schedule_.emplace(ts_, settings_, summary_.method, settings_.parareal.slices.value_or(comms_.groups()),
                     audience_.foreign_monitors || has_step_hooks(ts_) || has_events(ts_));
   if (!schedule_->obstacle().empty()) go_serial(schedule_->obstacle());
+}
+
+std::string ParallelSolve::obstacle() const {
+  if (has_trajectory(ts_) && Tape::of(ts_) == nullptr)
+    return "the trajectory is of the program's own type, or was set up before parareal was turned on";
+  return obstacle_to_slices(ts_);
 }
 
 void ParallelSolve::step(const std::function<void()> &integrate) {
@@ -103,6 +113,11 @@ void ParallelSolve::open_window() {
   else if (audience_.foreign_monitors)
     request.doubt = Doubt::sometimes;
   const PetscReal iterations_before = meter_.counted.nonlinear_iterations;
+  Tape *tape = Tape::of(ts_);
+  if (tape != nullptr) tape->open_window(comms_);
+  const OnExit close([&] {
+    if (tape != nullptr) tape->close_window();
+  });
   WindowOutcome outcome = solve_window(
       {ts_, comms_, settings_, summary_.method, commentary_, meter_, verifier_ ? &*verifier_ : nullptr},
       request);
@@ -111,6 +126,10 @@ void ParallelSolve::open_window() {
   may_have_drifted_ = solver_of(ts_) != nullptr;
   account_for(outcome);
   schedule_->window_done(outcome);
+  if (tape != nullptr && comms_.largest(tape->close_window() ? 1 : 0) > 0)
+    return go_serial(experience_.lasting_obstacle = "a callback reads the trajectory while it is being made");
+  if (tape != nullptr && outcome.work.steps > 0)
+    tape->slices = {summary_.slices, outcome.work.effort / outcome.work.steps, ""};
   if (!outcome.result.sweeps.empty()) accept(outcome);
 }
 
@@ -225,6 +244,7 @@ void ParallelSolve::react_to(const Interference &interference) {
 
 void ParallelSolve::serial_step(const std::function<void()> &integrate) {
   experience_.resume_integrator();
+  if (Tape *tape = Tape::of(ts_)) tape->expect(std::nullopt);
   const PetscInt iterations_before = asked(TSGetSNESIterations, ts_);
   const double wall = wall_seconds();
   double cpu = 0;
@@ -264,6 +284,9 @@ void ParallelSolve::diverge(Reason reason, const Error &error) {
 void ParallelSolve::conclude() {
   end_replay();
   if (may_have_drifted_ && !was_reset_) follow_first_group(ts_, comms_);
+  if (Vec integrals = summary_.windows > 0 && !was_reset_ ? forward_integrals(ts_) : nullptr)
+    broadcast(comms_.time(), 0, WriteArray(integrals).data(), local_size(integrals));
+  if (Tape *tape = Tape::of(ts_)) tape->slices.obstacle = experience_.lasting_obstacle;
   const bool failed = asked(TSGetConvergedReason, ts_) < 0;
   if (failed && summary_.reason >= Reason::iterating) summary_.reason = Reason::diverged_fine;
   if (summary_.reason < Reason::iterating && !failed)
@@ -290,12 +313,8 @@ void ParallelSolve::conclude() {
   comms_.throw_if_any(attempt([&] {
     if (!comms_.speaks()) return;
     print_outcome(standard_output(PETSC_COMM_SELF), summary_, settings_.parareal.print_reason);
-    if (settings_.parareal.report.empty()) return;
-    OutputFile report(settings_.parareal.report);
-    const std::string json = to_json(summary_);
-    report.write(json.data(), json.size());
-    report.commit();
   }));
+  write_report(ts_, comms_, settings_.parareal.report, summary_);
 }
 
 } // namespace pintcast

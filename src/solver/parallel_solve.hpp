@@ -47,6 +47,7 @@ private:
   enum class Stage { between_windows, replaying, serial };
 
   void judge_hooks();
+  std::string obstacle() const;
   void open_window();
   void account_for(const WindowOutcome &outcome);
   void accept(WindowOutcome &outcome);

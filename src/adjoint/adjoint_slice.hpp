@@ -1,0 +1,55 @@
+#pragma once
+
+#include "adjoint/adjoint_steps.hpp"
+#include "adjoint/transposed_tangent.hpp"
+
+namespace pintcast {
+
+/// The adjoint of the steps from `top` back to `bottom`, on the group that holds them.
+///
+/// The adjoint is linear, so a new start value needs steps only for its difference from the last, and only
+/// for the part of that which is no combination of the differences taken before. That part is `untried`.
+/// Collective over one group.
+class AdjointSlice {
+public:
+  AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom);
+
+  void follow(CoarseKit &kit, PetscInt steps) { tangent_ = {kit, tape_, top_, bottom_, steps}; }
+  /// Takes start values for all costs, and replaces them by estimates of the end values. Takes no steps.
+  void pass(const std::vector<Handle<Vec>> &values);
+  /// Takes the steps for what is untried.
+  void sweep();
+
+  /// The untried part of a start value relative to all of it, field by field. Start values count as at least
+  /// `floor` in norm.
+  PetscReal untried_share(std::size_t cost, const Fields &fields, PetscReal floor) const;
+  /// How far the tangent was off in the last sweep, relative to the true result; 1 if that is not known.
+  PetscReal tangent_miss() const { return tangent_miss_; }
+  /// What the slice adds to the gradient for the parameters, or null.
+  Vec parameter_share(std::size_t cost) const { return tried_[cost].result.parameters; }
+
+private:
+  struct Response {
+    Handle<Vec> start;
+    Gradient result;
+  };
+
+  /// Moves what `known_` spans out of `start`, and adds `factor` times the result of that to `result`.
+  void take_out_known(Vec start, PetscReal factor, const Gradient &result) const;
+  void learn(Response response);
+
+  TS ts_;
+  Tape &tape_;
+  PetscInt top_, bottom_;
+  TransposedTangent tangent_;
+  /// For each cost.
+  std::vector<Response> tried_;
+  std::vector<Handle<Vec>> untried_, estimated_;
+  /// Their start values are orthonormal.
+  std::vector<Response> known_;
+  /// The first sweep also gathers the terms of the cost integrals.
+  bool owes_integrals_;
+  PetscReal tangent_miss_ = 1;
+};
+
+} // namespace pintcast

@@ -1,0 +1,39 @@
+#include "internals/adjoints.hpp"
+
+#include "internals/private.hpp"
+
+namespace pintcast {
+
+AdjointOperations adjoint_operations(TS ts) { return {ts->ops->adjointstep, ts->ops->forwardintegral}; }
+
+void set_adjoint_operations(TS ts, const AdjointOperations &operations) {
+  ts->ops->adjointstep = operations.step;
+  ts->ops->forwardintegral = operations.forward_integral;
+}
+
+Vec forward_integrals(TS ts) {
+  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_TRUE ? ts->quadraturets->vec_sol : nullptr;
+}
+
+Vec backward_integrals(TS ts) {
+  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_FALSE ? ts->quadraturets->vec_sol : nullptr;
+}
+
+bool has_adjoint_monitors(TS ts) { return ts->numberadjointmonitors > 0; }
+
+bool has_second_order_adjoint(TS ts) { return ts->vecs_sensi2 != nullptr; }
+
+bool has_recorded_events(TS ts) { return ts->event != nullptr && ts->event->recorder.ctr > 0; }
+
+AdjointCount adjoint_count(TS ts) { return {ts->adjoint_steps, ts->adjoint_max_steps}; }
+
+void turn_back_at(TS ts, PetscInt step, PetscInt steps_taken) {
+  ts->steps = step - 1;
+  ts->adjoint_steps = steps_taken;
+  ts->ptime_prev = ts->ptime;
+  ts->reason = TS_CONVERGED_ITERATING;
+}
+
+HiddenIntegrals::HiddenIntegrals(TS ts) : quadrature_(ts->quadraturets, nullptr) {}
+
+} // namespace pintcast
