@@ -18,6 +18,8 @@ std::string obstacle_to_slices(TS ts) {
   if (has_forward_sensitivities(ts)) return "forward sensitivities are not part of the state";
   if (has_trajectory(ts) && has_hook_before_trajectory(ts))
     return "the hook of TSSetPostEvaluate() may change what the trajectory is to keep";
+  if (is_adaptive(ts) && has_type(asked(TSGetAdapt, ts), TSADAPTHISTORY))
+    return "the step sizes are looked up by step number, which a slice does not know";
   if (may_resize(ts)) return "the mesh may change (TSSetResize)";
   if (!(asked(TSGetTimeStep, ts) > 0)) return "the step size is not positive";
   if (has_output_times(ts) && output_times(ts).empty())

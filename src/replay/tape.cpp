@@ -34,8 +34,11 @@ std::shared_ptr<Spool> Tape::new_spool(std::size_t frame_length) const {
   return std::make_shared<Spool>(frame_length, use_.in_memory ? Spool::Room::memory : Spool::Room::file);
 }
 
-void Tape::open_window(const SpaceTime &comms) {
+void Tape::join(const SpaceTime &comms) {
   if (!comms_) comms_.emplace(comms.space(), comms.time());
+}
+
+void Tape::open_window() {
   window_is_open_ = true;
   read_in_window_ = false;
 }

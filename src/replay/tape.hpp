@@ -45,9 +45,11 @@ public:
   void take_frame(TS ts, StageFrame &frame) const;
   std::shared_ptr<Spool> new_spool(std::size_t frame_length) const;
 
-  /// Collective over all groups. Until the window is closed the tape cannot be read, as it lags behind the
-  /// slices. close_window() tells whether the program has tried.
-  void open_window(const SpaceTime &comms);
+  /// Collective over all groups, at the start of a solve that may be cut into slices.
+  void join(const SpaceTime &comms);
+  /// Until the window is closed the tape cannot be read, as it lags behind the slices. close_window() tells
+  /// whether the program has tried.
+  void open_window();
   bool close_window();
   /// The step that TSSolve() is about to enter has been replayed from there, or for nothing is a serial one.
   void expect(std::optional<Place> place) { expected_ = std::move(place); }
@@ -63,7 +65,7 @@ public:
   void clear();
 
   const std::map<PetscInt, Place> &places() const { return places_; }
-  /// Null unless a window has been opened since the tape was cleared.
+  /// Null unless join() has been called since the tape was cleared.
   const SpaceTime *comms() const { return comms_ ? &*comms_ : nullptr; }
   /// On this rank.
   PetscReal bytes() const;

@@ -62,6 +62,9 @@ void AdjointSolve::step(const std::function<void()> &integrate) {
     bottom_ = top_ - adjoint_count(ts_).wanted + 1;
     const std::string cause = in_loop ? obstacle() : "the program calls TSAdjointStep() itself";
     require_same(comms, "adjoint solves", cause.empty() ? static_cast<PetscReal>(top_ - bottom_) : -1, 0);
+    if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 && !settings_.parareal.stopping.wants_exact())
+      commentary.notice("the gradients are those of other adaptive steps than a serial run takes, and differ by "
+                        "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
     cause.empty() ? go_back(commentary, figures) : go_serial(commentary, cause);
     write_report(ts_, comms, settings_.parareal.report, summary, figures);
   }
@@ -81,6 +84,7 @@ std::string AdjointSolve::obstacle() const {
 }
 
 void AdjointSolve::go_serial(Commentary &commentary, const std::string &cause) const {
+  if (tape_->slices.number == 1) return;
   require(!settings_.parareal.error_if_serial, PETSC_ERR_NOT_CONVERGED,
           "The adjoint would be serial, which -ts_parareal_error_if_serial forbids: ", cause,
           ". Remove that option, or run on one time group");
@@ -124,20 +128,22 @@ void AdjointSolve::go_back(Commentary &commentary, JsonObject &report) {
   const AdjointResults given(ts_);
   PetscInt sweeps = 0;
   double seconds = 0;
-  const std::string failure = go_back_in_parallel(sweeps, seconds);
+  const bool sliced = tape_->slices.number > 1;
+  const std::string failure = sliced ? go_back_in_parallel(sweeps, seconds) : "";
+  const bool converged = sliced && failure.empty();
   const AdjointResults found(ts_);
   if (!failure.empty()) go_serial(commentary, failure);
   double serial_seconds = 0;
-  if (!failure.empty() || settings_.parareal.verify) {
+  if (!converged || settings_.parareal.verify) {
     given.restore(ts_);
     serial_seconds = go_back_serially();
   }
-  if (!failure.empty()) seconds += serial_seconds;
+  if (!converged) seconds += serial_seconds;
   report.add("adjoint_iterations", static_cast<PetscReal>(std::max<PetscInt>(0, sweeps - 1)));
   report.add("adjoint_critical_path_seconds", seconds);
   if (settings_.parareal.verify) {
-    const PetscReal error = failure.empty() ? comms.largest(AdjointResults(ts_).distance_to(found)) : 0;
-    if (failure.empty()) found.restore(ts_);
+    const PetscReal error = converged ? comms.largest(AdjointResults(ts_).distance_to(found)) : 0;
+    if (converged) found.restore(ts_);
     report.add("adjoint_true_error", error);
     report.add("adjoint_serial_cpu_seconds", serial_seconds);
     if (comms.speaks())

@@ -54,6 +54,11 @@ void ParallelSolve::begin(const Audience &audience) {
   if (!cause.empty()) return go_serial(cause);
   if (!experience_.lasting_obstacle.empty()) return go_serial(experience_.lasting_obstacle);
 
+  if (Tape *tape = Tape::of(ts_)) tape->join(comms_);
+  if (is_adaptive(ts_) && has_cost_integral(ts_))
+    return go_serial("a cost integral depends on where adaptive steps fall, since they do not control its error. "
+                     "Use -ts_adapt_type none");
+
   take_snapshot(ts_, start_);
   double loading = 0;
   comms_.together([&] {
@@ -114,7 +119,7 @@ void ParallelSolve::open_window() {
     request.doubt = Doubt::sometimes;
   const PetscReal iterations_before = meter_.counted.nonlinear_iterations;
   Tape *tape = Tape::of(ts_);
-  if (tape != nullptr) tape->open_window(comms_);
+  if (tape != nullptr) tape->open_window();
   const OnExit close([&] {
     if (tape != nullptr) tape->close_window();
   });
@@ -128,8 +133,7 @@ void ParallelSolve::open_window() {
   schedule_->window_done(outcome);
   if (tape != nullptr && comms_.largest(tape->close_window() ? 1 : 0) > 0)
     return go_serial(experience_.lasting_obstacle = "a callback reads the trajectory while it is being made");
-  if (tape != nullptr && outcome.work.steps > 0)
-    tape->slices = {summary_.slices, outcome.work.effort / outcome.work.steps, ""};
+  effort_ += outcome.work.effort;
   if (!outcome.result.sweeps.empty()) accept(outcome);
 }
 
@@ -163,7 +167,8 @@ void ParallelSolve::accept(WindowOutcome &outcome) {
   }
   case Verdict::fine_failed:
     // A program that handles failed steps itself gets the last sound step, as from a serial run.
-    if (!errors_wanted) return go_serial(result.error->what());
+    // One that reads its trajectory in a callback may have failed only for lack of the earlier steps.
+    if (!errors_wanted || has_trajectory(ts_)) return go_serial(result.error->what());
     diverge(
         Reason::diverged_fine,
         Error(result.error->code(),
@@ -247,11 +252,14 @@ void ParallelSolve::serial_step(const std::function<void()> &integrate) {
   if (Tape *tape = Tape::of(ts_)) tape->expect(std::nullopt);
   const PetscInt iterations_before = asked(TSGetSNESIterations, ts_);
   const double wall = wall_seconds();
+  const auto effort = [&] { return has_trajectory(ts_) ? meter_.reading().effort : 0; };
+  effort_ -= effort();
   double cpu = 0;
   {
     const CpuTimer timer(cpu);
     integrate();
   }
+  effort_ += effort();
   const auto iterations = static_cast<PetscReal>(asked(TSGetSNESIterations, ts_) - iterations_before);
   if (verifier_) verifier_->count_own_step(cpu, wall_seconds() - wall, iterations);
   own_seconds_ += cpu;
@@ -281,12 +289,17 @@ void ParallelSolve::diverge(Reason reason, const Error &error) {
   throw error;
 }
 
+void ParallelSolve::prepare_adjoint(Tape &tape) const {
+  tape.slices = {summary_.windows > 0 ? summary_.slices : settings_.parareal.slices.value_or(comms_.groups()),
+                 comms_.largest(effort_) / static_cast<PetscReal>(std::max<PetscInt>(1, summary_.steps)),
+                 was_reset_ ? "the mesh has changed" : experience_.lasting_obstacle};
+}
+
 void ParallelSolve::conclude() {
   end_replay();
   if (may_have_drifted_ && !was_reset_) follow_first_group(ts_, comms_);
   if (Vec integrals = summary_.windows > 0 && !was_reset_ ? forward_integrals(ts_) : nullptr)
     broadcast(comms_.time(), 0, WriteArray(integrals).data(), local_size(integrals));
-  if (Tape *tape = Tape::of(ts_)) tape->slices.obstacle = experience_.lasting_obstacle;
   const bool failed = asked(TSGetConvergedReason, ts_) < 0;
   if (failed && summary_.reason >= Reason::iterating) summary_.reason = Reason::diverged_fine;
   if (summary_.reason < Reason::iterating && !failed)
@@ -303,6 +316,7 @@ void ParallelSolve::conclude() {
                             scientific(summary_.estimated_error, 0), ". Tighten -ts_parareal_rtol"));
 
   summary_.steps = asked(TSGetStepNumber, ts_) - first_step_;
+  if (Tape *tape = Tape::of(ts_)) prepare_adjoint(*tape);
   const double own_seconds = comms_.largest(own_seconds_);
   summary_.serial_seconds += own_seconds;
   summary_.critical_path.seconds += own_seconds;

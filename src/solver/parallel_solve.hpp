@@ -49,6 +49,7 @@ private:
   void judge_hooks();
   std::string obstacle() const;
   void open_window();
+  void prepare_adjoint(Tape &tape) const;
   void account_for(const WindowOutcome &outcome);
   void accept(WindowOutcome &outcome);
   bool replay_step();
@@ -73,6 +74,8 @@ private:
   PetscInt first_step_;
   /// An error leaves the TS here.
   Snapshot start_;
+  /// Of the serial steps, and of those that windows have stood in for.
+  PetscReal effort_ = 0;
   PetscInt interferences_ = 0;
   /// Whether speculation may have left the groups' solvers different since they last agreed on a state.
   bool may_have_drifted_ = false;
