@@ -3,6 +3,7 @@
 #include "internals/features.hpp"
 #include "internals/operations.hpp"
 #include "internals/progress.hpp"
+#include "internals/snapshot.hpp"
 #include "internals/trajectory.hpp"
 
 namespace pintcast {
@@ -22,13 +23,14 @@ std::string obstacle_to_slices(TS ts) {
     return "the step sizes are looked up by step number, which a slice does not know";
   if (may_resize(ts)) return "the mesh may change (TSSetResize)";
   if (!(asked(TSGetTimeStep, ts) > 0)) return "the step size is not positive";
-  if (has_output_times(ts) && output_times(ts).empty())
-    return "evaluation times are not supported with this version of PETSc";
+  if (hides_history(ts))
+    return text("this PETSc is newer than pintcast, which cannot read the history of '", type_of(ts), "'");
   return "";
 }
 
 bool takes_start_up_step(TS ts) {
   if (!has_type(ts, TSARKIMEX) || asked(TSGetEquationType, ts) < TS_EQ_IMPLICIT) return false;
+  if (solves_for_first_slope(ts)) return false;
   const std::string scheme = asked(TSARKIMEXGetType, ts);
   // These have an implicit first stage, and so need no slope from the step before.
   return scheme != TSARKIMEX1BEE && scheme != TSARKIMEXL2 && scheme != TSARKIMEXPRSSP2;

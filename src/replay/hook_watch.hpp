@@ -11,8 +11,6 @@ struct Interference {
     course,
     state,
     function,
-    /// The same, at one of the steps that have been handed over since the last look.
-    function_earlier,
     mesh,
     /// Hooks that ran in the slices act otherwise the second time.
     memory

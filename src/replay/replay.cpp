@@ -43,21 +43,16 @@ std::optional<Interference> Replay::change_of_course(const ReplayedStep &replaye
 std::optional<Interference> Replay::change_of_equation() {
   const FrameTail tail = FrameTail::of(frame_);
   const bool compares_state = tail.start_norm >= 0 && index_ > 1;
-  if (tail.fingerprint == 0 && !compares_state) {
-    ++unchecked_;
-    return std::nullopt;
-  }
+  if (tail.fingerprint == 0 && !compares_state) return std::nullopt;
   bool differs = compares_state && std::abs(norm(solution_) - tail.start_norm) > 1e-10 * tail.start_norm;
   if (tail.fingerprint != 0) {
     copy_in(state_of(frame_), state_);
     differs = differs || fingerprints_differ(source_.equation->fingerprint(instant_of(frame_), state_),
                                              tail.fingerprint);
   }
-  const bool late = std::exchange(unchecked_, 0) > 0;
   if (comms_.largest(differs ? 1 : 0) == 0) return std::nullopt;
   return Interference{source_.hooks_inside ? Kind::memory
-                      : late               ? Kind::function_earlier
-                                           : Kind::function,
+                      : Kind::function,
                       "changed the function"};
 }
 

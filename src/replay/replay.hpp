@@ -46,8 +46,6 @@ private:
   PetscInt first_step_;
   Reals frame_;
   Handle<Vec> state_;
-  /// Steps handed over since the function was last compared.
-  PetscInt unchecked_ = 0;
   // How the last step left the TS.
   Handle<Vec> solution_;
   Handle<DM> dm_;

@@ -7,7 +7,7 @@
 namespace pintcast {
 
 StepLog::StepLog(TsEquation &equation, const Watch &watch)
-    : equation_(equation), ts_(equation.ts()), stride_(watch.stride), hooks_run_(has_step_hooks(ts_)),
+    : equation_(equation), ts_(equation.ts()), fingerprints_(watch.fingerprints), hooks_run_(has_step_hooks(ts_)),
       integral_increments_(forward_integrals(ts_) != nullptr ? local_size(forward_integrals(ts_)) : 0),
       frame_length_(snapshot_length(ts_) + integral_increments_.size() + FrameTail::length), state_(copy_of_state(ts_)) {
   if (watch.every_step) spool_.emplace(frame_length_);
@@ -54,7 +54,6 @@ void StepLog::before_step() {
 }
 
 void StepLog::after_step(PetscInt steps_into_slice) {
-  constexpr PetscInt first_steps = 8;
   if (!spool_) {
     std::array<Reals, 2> &frames = last_two_[slice_];
     std::swap(frames[0], frames[1]);
@@ -66,9 +65,7 @@ void StepLog::after_step(PetscInt steps_into_slice) {
   }
   integrate_costs();
   PetscReal fingerprint = 0;
-  const bool ends_solve = asked(TSGetConvergedReason, ts_) != TS_CONVERGED_ITERATING;
-  if (stride_ > 0 &&
-      (steps_into_slice % stride_ == 0 || ends_solve || (slice_ == 0 && steps_into_slice <= first_steps))) {
+  if (fingerprints_) {
     read_state(ts_, state_);
     fingerprint = equation_.fingerprint(current_instant(ts_), state_);
   }

@@ -23,8 +23,7 @@ public:
   struct Watch {
     /// Otherwise only the last two steps of each slice are kept.
     bool every_step = false;
-    /// The function is fingerprinted every so many steps, or never for 0.
-    PetscInt stride = 0;
+    bool fingerprints = false;
   };
 
   StepLog(TsEquation &equation, const Watch &watch);
@@ -46,7 +45,7 @@ private:
 
   TsEquation &equation_;
   TS ts_;
-  PetscInt stride_;
+  bool fingerprints_;
   bool hooks_run_;
   Reals integral_increments_;
   std::size_t frame_length_;

@@ -107,16 +107,12 @@ void ParallelSolve::judge_hooks() {
 }
 
 void ParallelSolve::open_window() {
-  using Doubt = WindowRequest::Doubt;
   experience_.resume_integrator();
   WindowRequest request;
   schedule_->plan(request);
   request.watched = audience_.watched;
   request.hooks_inside = experience_.hooks.run_inside();
-  if (has_step_hooks(ts_) || experience_.hooks.function_changes() > 0)
-    request.doubt = Doubt::each_step;
-  else if (audience_.foreign_monitors)
-    request.doubt = Doubt::sometimes;
+  request.function_may_change = has_step_hooks(ts_) || audience_.foreign_monitors;
   const PetscReal iterations_before = meter_.counted.nonlinear_iterations;
   Tape *tape = Tape::of(ts_);
   if (tape != nullptr) tape->open_window();
@@ -230,12 +226,6 @@ void ParallelSolve::react_to(const Interference &interference) {
             Error(PETSC_ERR_SUP,
                   text("The program has hidden state: at time ", time,
                        ", its step hooks act otherwise than they did in the slices. ", remedy_for_memory)));
-  if (interference.kind == Kind::function_earlier)
-    diverge(Reason::diverged_fine,
-            Error(PETSC_ERR_SUP,
-                  text("A monitor of the program changed the function shortly before time ", time,
-                       ", and has since been shown steps that were made without that change. Make it "
-                       "in a step hook (TSSetPreStep), or solve with -ts_parareal 0")));
   if (verifier_) verifier_->forget_states();
   experience_.hooks.learn(ts_, interference.kind);
   schedule_->window_cut_short();

@@ -61,10 +61,6 @@ PetscReal expected_steps(const Slicing &slicing, const StepDensity &density) {
                             : static_cast<PetscReal>(last.step - first.step);
 }
 
-StepLog::Watch watch_for(const WindowRequest &request) {
-  return {request.watched, request.doubt != WindowRequest::Doubt::none ? 1 : 0};
-}
-
 /// A slice that the next goes on from exactly, or that is the last, ends at its handover.
 std::vector<PetscInt> steps_to_replay(const IterationResult &result, WindowOutcome &outcome) {
   std::vector<PetscInt> steps;
@@ -106,7 +102,7 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
     Slicing &slicing = source->slicing;
     const PetscReal steps = expected_steps(slicing, density);
-    source->log = std::make_unique<StepLog>(*source->equation, watch_for(request));
+    source->log = std::make_unique<StepLog>(*source->equation, StepLog::Watch{request.watched, request.function_may_change});
     charged.reset();
     comms.together([&] { check_method(ts, context.method, settings, slicing); });
     const FunctionWitness witness(comms, *source->equation, instant_of(origin), initial,

@@ -29,7 +29,7 @@ struct WindowRequest {
   PetscReal tolerance_share = 1;
   /// Whether anything looks at each step, and whether that might also change the function.
   bool watched = false;
-  enum class Doubt { none, sometimes, each_step } doubt = Doubt::none;
+  bool function_may_change = false;
   bool hooks_inside = false;
 };
 
