@@ -14,7 +14,7 @@ static char help[] = "Solves the inviscid Burgers equation with a source, for tw
     burgers -mu 1.5331,0.0249 -ts_forecast_record a.run
     burgers -mu 1.9656,0.0209 -ts_forecast_record b.run
     pintcast train -o burgers.model a.run b.run
-    mpiexec -n 2 burgers -mu 1.6603,0.0229 -ts_type parareal -ts_parareal_groups 2 \
+    mpiexec -n 2 burgers -mu 1.6603,0.0229 -ts_parareal -ts_parareal_groups 2 \
         -ts_forecast_model burgers.model -ts_parareal_verify
     burgers -mu 1.6603,0.0229 -rom lspg -ts_forecast_model burgers.model
 

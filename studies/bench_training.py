@@ -57,7 +57,7 @@ def costs(folder: Path, cells: int = 500, steps: int = 2000, runs: int = 4, slic
     size = f"-cells {cells} -steps {steps}"
     training = record_and_train(BURGERS, [f"{mu(point)} {size}" for point in random_points(runs)], folder / "model")
     train = f"train -o {training.model} -modes 100 {' '.join(map(str, training.runs))}"
-    sweep = (f"{size} -ts_type parareal -ts_forecast_model {training.model} -ts_parareal_slices {slices} "
+    sweep = (f"{size} -ts_parareal -ts_forecast_model {training.model} -ts_parareal_slices {slices} "
              "-ts_parareal_rtol 1e9")
     return [value for program, options in ((BURGERS, size), (TOOL, train), (BURGERS, sweep))
             for value in min(seconds_and_megabytes(program, options) for _ in range(2))]

@@ -32,7 +32,7 @@ def compare(program: Path, common: str, training_cases: list[str], case: str, tr
     print(f"Recording took {training.record_seconds:.0f} s of one core, and training {training.train_seconds:.1f} s.")
     serial = f"{common} {case}"
     forecast = f"{serial} {plugin} -ts_forecast_model {training.model} -ts_parareal_rtol 1e-4"
-    groups = f"{forecast} -ts_type parareal -ts_parareal_groups 2"
+    groups = f"{forecast} -ts_parareal -ts_parareal_groups 2"
     solves = {"serial": (serial, 1), "2 ranks in space": (serial.replace("-pc_type lu", "-pc_type redundant"), 2),
               "2 time groups, no guesses": (f"{groups} -ts_forecast_newton_guess 0", 2), "2 time groups": (groups, 2),
               "serial with guesses": (forecast.replace(" -ts_parareal_rtol 1e-4", ""), 1)}
@@ -85,7 +85,7 @@ def overhead(folder: Path) -> None:
     cavity_options = "-da_refine 2 -ts_dt 0.005 -ts_max_steps 200 -pc_type lu"
     for name, program, options, plugin in (("Burgers, 2000 steps", BURGERS, "-steps 2000", ""),
                                            ("ex26, 200 steps", tutorial("ex26.c"), cavity_options, PLUGIN)):
-        variants = [f"{plugin} -ts_type parareal", "", f"{plugin} -ts_forecast_record {folder}/run"]
+        variants = [f"{plugin} -ts_parareal", "", f"{plugin} -ts_forecast_record {folder}/run"]
         rounds = [[seconds(program, f"{options} {more}") for more in variants] for _ in range(30)]
         quartiles = (quantiles(times[i] / times[1] for times in rounds) for i in (0, 2))
         row(name, *(f"{middle:.3f} ({low:.2f}–{high:.2f})" for low, middle, high in quartiles))
