@@ -26,7 +26,8 @@ typedef struct {
   TS ts;
 } Problem;
 
-static PetscErrorCode RHSFunction(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec U, Vec F, void *context) {
+static PetscErrorCode RHSFunction(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal time, Vec U, Vec F,
+                                  void *context) {
   const Problem *problem = (const Problem *)context;
   const PetscScalar *u, *source;
   PetscScalar *f;
@@ -179,8 +180,8 @@ int main(int argc, char **argv) {
   PetscCall(TaoSetTolerances(tao, 1e-5, 0, 0));
   PetscCall(TaoSetFromOptions(tao));
   PetscCall(TaoSolve(tao));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Found mu = %.4f,%.6f in %" PetscInt_FMT " solves\n", (double)start[0],
-                        (double)start[1] / 100, problem.solves));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Found mu = %.4f,%.6f in %" PetscInt_FMT " solves\n",
+                        (double)start[0], (double)start[1] / 100, problem.solves));
 
   PetscCall(TaoDestroy(&tao));
   PetscCall(VecDestroy(&P));

@@ -38,7 +38,8 @@ void write_outline(RecordWriter &writer, const Discretization &discretization, c
   writer.reals(values.data(), values.size());
 }
 
-KeptSolve::KeptSolve(const std::string &path) : file_(std::make_unique<RecordReader>(path, "Delete this file; the rest of its memory can stay")) {
+KeptSolve::KeptSolve(const std::string &path)
+    : file_(std::make_unique<RecordReader>(path, "Delete this file; the rest of its memory can stay")) {
   const Integers fields = file_->header(FileKind::kept_solve, outline_fields);
   discretization_ = {fields[0], fields[1], fields[2]};
   const Words knots = fields[3];
@@ -71,8 +72,8 @@ void KeptSolve::read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, Pet
   const Words length = discretization_.unknowns;
   const Words record = static_cast<Words>(knot) * outline_.parts() + static_cast<Words>(part);
   std::uint64_t balance = 0;
-  collectively(comm,
-               [&] { balance = file_->partial(first_vector_ + record * (length + 1), length, rows, values); });
+  collectively(
+      comm, [&] { balance = file_->partial(first_vector_ + record * (length + 1), length, rows, values); });
   file_->verify(comm, balance);
 }
 

@@ -1,5 +1,5 @@
-// The memory of -ts_forecast_learn is a folder with a file per solve. A file appears whole under a name of its
-// own, never changes, and may vanish at any time. So jobs share the folder without a lock.
+// The memory of -ts_forecast_learn is a folder with a file per solve. A file appears whole under a name of
+// its own, never changes, and may vanish at any time. So jobs share the folder without a lock.
 #pragma once
 
 #include "support/dense.hpp"

@@ -52,15 +52,18 @@ PetscErrorCode TSForecastSetLearn(TS ts, const char path[]) {
 }
 
 PetscErrorCode TSForecastGetLearn(TS ts, const char *path[]) {
-  return query(ts, __func__, path, [](const Driver &driver) { return or_null(driver.settings.forecast.learn); });
+  return query(ts, __func__, path,
+               [](const Driver &driver) { return or_null(driver.settings.forecast.learn); });
 }
 
 PetscErrorCode TSForecastSetLearnMonitor(TS ts, PetscBool on) {
-  return change_settings(ts, __func__, [&](Settings &settings) { settings.forecast.learn_monitor = on == PETSC_TRUE; });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.forecast.learn_monitor = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSForecastGetLearnMonitor(TS ts, PetscBool *on) {
-  return query(ts, __func__, on, [](const Driver &driver) { return petsc_bool(driver.settings.forecast.learn_monitor); });
+  return query(ts, __func__, on,
+               [](const Driver &driver) { return petsc_bool(driver.settings.forecast.learn_monitor); });
 }
 
 PetscErrorCode TSForecastSetFit(TS ts, TSForecastFitType fit) {

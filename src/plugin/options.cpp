@@ -204,11 +204,13 @@ void read_forecast_options(OptionItems items, ForecastSettings &settings) {
           read.word({"-ts_forecast_model", "Forecast from this trained model", "TSForecastSetModel"},
                     settings.model_path))
     set_model_path(settings, *path);
-  if (const auto path = read.word(
-          {"-ts_forecast_learn", "Forecast from the solves kept in this folder, and add this one", "TSForecastSetLearn"},
-          settings.learn))
+  if (const auto path =
+          read.word({"-ts_forecast_learn", "Forecast from the solves kept in this folder, and add this one",
+                     "TSForecastSetLearn"},
+                    settings.learn))
     settings.learn = *path;
-  read.flag({"-ts_forecast_learn_monitor", "Print what each solve has gained from them", "TSForecastSetLearnMonitor"},
+  read.flag({"-ts_forecast_learn_monitor", "Print what each solve has gained from them",
+             "TSForecastSetLearnMonitor"},
             settings.learn_monitor);
   read.choice({"-ts_forecast_fit", "How a forecast is fitted: mode, joint or residual", "TSForecastSetFit"},
               fit_names, settings.fit);

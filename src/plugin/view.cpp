@@ -54,7 +54,8 @@ void view_parareal(PetscViewer viewer, TS ts, const Driver &driver, const Method
 void view_forecast(PetscViewer viewer, const ForecastSettings &settings, const Method &method) {
   if (!settings.record.empty()) print_line(viewer, "forecast record: ", settings.record);
   if (!settings.learn.empty())
-    print_line(viewer, "forecast learns in: ", settings.learn, ", monitor: ", on_or_off(settings.learn_monitor));
+    print_line(viewer, "forecast learns in: ", settings.learn,
+               ", monitor: ", on_or_off(settings.learn_monitor));
   if (!settings.has_model()) return;
   print_line(viewer,
              "forecast model: ", settings.model_path.empty() ? "the program's bases" : settings.model_path);

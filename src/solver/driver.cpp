@@ -140,10 +140,12 @@ bool Driver::begin_serial_learning() {
     return false;
   }
   const std::string obstacle = obstacle_to_guesses(ts_);
-  if (!obstacle.empty()) notify_once("a serial solve gains from its memory by Newton guesses, but " + obstacle);
+  if (!obstacle.empty())
+    notify_once("a serial solve gains from its memory by Newton guesses, but " + obstacle);
   comms_.emplace(comm_of(ts_), MPI_COMM_SELF);
   open_memory();
-  const bool guesses = relies_on_memory(ts_, settings.forecast) && wants_guesses(settings) && obstacle.empty();
+  const bool guesses =
+      relies_on_memory(ts_, settings.forecast) && wants_guesses(settings) && obstacle.empty();
   learned_steps_.emplace(ts_, *memory_, expected_end(ts_).time, guesses);
   return guesses;
 }
@@ -171,8 +173,8 @@ Learning Driver::end_learning() {
 std::string Driver::gain() const {
   const PetscInt steps = asked(TSGetStepNumber, ts_) - first_step_;
   if (phase_ == Phase::parallel && summary_.slices > 1)
-    return text(counted(summary_.iterations, "iteration"), ", ", fixed(summary_.critical_path.steps, 0), " of ",
-                counted(steps, "step"), " on the critical path");
+    return text(counted(summary_.iterations, "iteration"), ", ", fixed(summary_.critical_path.steps, 0),
+                " of ", counted(steps, "step"), " on the critical path");
   return text(counted(asked(TSGetSNESIterations, ts_) - first_iteration_, "Newton iteration"), " in ",
               counted(steps, "step"));
 }

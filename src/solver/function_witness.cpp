@@ -9,9 +9,10 @@ constexpr PetscReal same_function = 1e-4;
 
 } // namespace
 
-FunctionWitness::FunctionWitness(const SpaceTime &comms, TsEquation &equation, const Instant &instant, Vec state,
-                                 bool needed)
-    : comms_(comms), equation_(equation), instant_(instant), state_(state), needed_(needed), first_print_(print()) {
+FunctionWitness::FunctionWitness(const SpaceTime &comms, TsEquation &equation, const Instant &instant,
+                                 Vec state, bool needed)
+    : comms_(comms), equation_(equation), instant_(instant), state_(state), needed_(needed),
+      first_print_(print()) {
   require_same(comms, "function", first_print_, same_function);
 }
 
@@ -29,7 +30,8 @@ PetscReal FunctionWitness::change() const {
 void FunctionWitness::require_no_change() const {
   require(change() <= same_function, PETSC_ERR_SUP, "The program has hidden state: its function at time ",
           instant_.time,
-          " is another one after it has been evaluated at later times. Keep such state in the solution vector, or "
+          " is another one after it has been evaluated at later times. Keep such state in the solution "
+          "vector, or "
           "solve with -ts_parareal 0");
 }
 

@@ -46,8 +46,9 @@ std::optional<Slicing> remembered_slices(TS ts, const Memory &memory, PetscReal 
 LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &equation,
                              const Slicing &slicing, Vec initial, PetscReal rtol)
     : memory_(memory), comms_(comms), equation_(equation), slicing_(slicing),
-      times_(ends_of(slicing, 0, slicing.slices())), initial_(initial), twin_distance_(200 * std::min(rtol, Stopping::default_rtol)),
-      work_(duplicate(initial)), other_(duplicate(initial)) {
+      times_(ends_of(slicing, 0, slicing.slices())), initial_(initial),
+      twin_distance_(200 * std::min(rtol, Stopping::default_rtol)), work_(duplicate(initial)),
+      other_(duplicate(initial)) {
   const Reals own = ends_of(slicing, slicing.first_of(comms.group()), slicing.first_of(comms.group() + 1));
   recollection_ = memory.recollect(equation, slicing.boundary(0).time, initial, times_, own);
   if (recollection_ == nullptr) return;
@@ -63,7 +64,9 @@ LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &e
 
 std::string LearnedWindow::name() const { return learned_method; }
 
-void LearnedWindow::state_at(PetscInt boundary, Vec state) { check(VecCopy(ends_[boundary - 1].start, state)); }
+void LearnedWindow::state_at(PetscInt boundary, Vec state) {
+  check(VecCopy(ends_[boundary - 1].start, state));
+}
 
 PetscReal LearnedWindow::largest_over(PetscInt end, const std::function<PetscReal(PetscInt, End &)> &body) {
   PetscReal largest = 0;

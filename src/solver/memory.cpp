@@ -117,7 +117,8 @@ void Memory::read(const KeptSolve &solve, PetscReal time, Part part, Vec values)
 }
 
 void Memory::go_back_to(PetscReal time) {
-  const auto kept = std::lower_bound(outline.times.begin(), outline.times.end(), time) - outline.times.begin();
+  const auto kept =
+      std::lower_bound(outline.times.begin(), outline.times.end(), time) - outline.times.begin();
   for (Reals *list : {&outline.times, &outline.step_sizes, &outline.steps}) list->resize(kept);
   knots_.resize(kept);
 }
@@ -171,14 +172,16 @@ std::optional<Error> Memory::write() {
         check_mpi(MPI_Ssend(knot.rows.data(), knot_length, MPIU_REAL, 0, knot_tag, comms_.time()));
     return std::nullopt;
   }
-  const std::string name = folder_.file_of(MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back()));
+  const std::string name =
+      folder_.file_of(MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back()));
   std::optional<RecordWriter> writer;
   std::optional<Error> error = attempt([&] { writer.emplace(comms_.space(), name); });
   if (writer) write_outline(*writer, discretization_, outline);
   Reals received(knot_length);
   for (const Knot &knot : knots_) {
     if (knot.owner > 0)
-      check_mpi(MPI_Recv(received.data(), knot_length, MPIU_REAL, knot.owner, knot_tag, comms_.time(), MPI_STATUS_IGNORE));
+      check_mpi(MPI_Recv(received.data(), knot_length, MPIU_REAL, knot.owner, knot_tag, comms_.time(),
+                         MPI_STATUS_IGNORE));
     const Reals &rows = knot.owner > 0 ? received : knot.rows;
     for (int part = 0; writer && part < outline.parts(); ++part)
       writer->distributed(rows.data() + part * length, ordering_.rows().count);
@@ -194,7 +197,8 @@ void Memory::forget_surplus() const {
   std::vector<PetscInt> order(solves_.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(), [&](PetscInt a, PetscInt b) { return worth[a] < worth[b]; });
-  for (PetscInt i = 0; i < count(solves_) + 1 - MemoryFolder::capacity; ++i) folder_.forget(numbers_[order[i]]);
+  for (PetscInt i = 0; i < count(solves_) + 1 - MemoryFolder::capacity; ++i)
+    folder_.forget(numbers_[order[i]]);
 }
 
 } // namespace pintcast

@@ -17,8 +17,8 @@ public:
   /// Whether its forecasts are to be preferred to those of a trained model.
   bool beats_model() const;
 
-  /// Collective over all groups. Fits a forecast for all `times`, of which this group takes the `own`. Null if
-  /// no solve covers them. It is valid until the next call.
+  /// Collective over all groups. Fits a forecast for all `times`, of which this group takes the `own`. Null
+  /// if no solve covers them. It is valid until the next call.
   Recollection *recollect(Equation &equation, PetscReal anchor, Vec state, const Reals &times,
                           const Reals &own);
   /// Collective over one group.

@@ -13,7 +13,8 @@ std::optional<PetscInt> Method::steps_of(const std::string &type) const {
 }
 
 bool takes_steps(const std::string &name) {
-  const auto others = {global_method, local_method, learned_method, no_method, shell_method, survey_method, tangent_method};
+  const auto others = {global_method, local_method,  learned_method, no_method,
+                       shell_method,  survey_method, tangent_method};
   return std::count(others.begin(), others.end(), name) == 0;
 }
 
@@ -42,8 +43,9 @@ Method choose_method(TS ts, const Settings &settings) {
   method.fine = type_of(ts);
   method.coarse = parareal.coarse.empty() ? tangent_method : parareal.coarse;
   method.init_is_default = parareal.init.empty();
-  method.init = !method.init_is_default           ? parareal.init
-                : relies_on_memory(ts, forecast) ? learned_method : init_without_memory(forecast, method);
+  method.init = !method.init_is_default          ? parareal.init
+                : relies_on_memory(ts, forecast) ? learned_method
+                                                 : init_without_memory(forecast, method);
   method.coarse_steps = parareal.coarse_steps;
   method.coarse_is_default = parareal.coarse.empty();
 

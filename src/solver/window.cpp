@@ -103,7 +103,8 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     const SavedStart saved(ts, origin);
     const Handle<Vec> initial = copy_of_state(ts);
     const StepDensity density = density_for(context, request);
-    source = {std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
+    source = {
+        std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
     Slicing &slicing = source->slicing;
     const PetscReal steps = expected_steps(slicing, density);
     source->log = std::make_unique<StepLog>(*source->equation, watch_for(request));

@@ -35,8 +35,9 @@ bool WindowLearning::wants_another_run(Iteration &iteration, const IterationResu
   if (method_.init != learned_method || result.verdict == Verdict::too_many_iterations) return false;
   if (slices_->moves_toward_twin()) return true;
   if (slices_->misses_twin())
-    context_.commentary.notice("this case is very near a kept one, and the difference of their answers may be "
-                               "off by more than 1%. For finite differences, tighten -ts_parareal_rtol");
+    context_.commentary.notice(
+        "this case is very near a kept one, and the difference of their answers may be "
+        "off by more than 1%. For finite differences, tighten -ts_parareal_rtol");
   return false;
 }
 

@@ -43,7 +43,8 @@ void run_train(PetscViewer out, const Arguments &arguments) {
 }
 
 void run_info(PetscViewer out, const Arguments &arguments) {
-  require(!arguments.files().empty(), PETSC_ERR_USER_INPUT, "Name a run, a model or a memory: pintcast info FILE");
+  require(!arguments.files().empty(), PETSC_ERR_USER_INPUT,
+          "Name a run, a model or a memory: pintcast info FILE");
   for (const std::string &path : arguments.files()) describe_file(out, path);
 }
 

@@ -26,10 +26,13 @@ void check_setting(const std::string &option, Value by_option, Value by_setter,
 TEST_CASE("Each option has a setter and a getter") {
   check_setting<PetscInt>("-ts_parareal_slices 7", 7, 3, TSPararealSetSlices, TSPararealGetSlices);
   check_setting("-ts_parareal_window 0.5", 0.5, 2.0, TSPararealSetWindow, TSPararealGetWindow);
-  check_setting("-ts_parareal_error_if_serial", PETSC_TRUE, PETSC_FALSE, TSPararealSetErrorIfSerial, TSPararealGetErrorIfSerial);
-  check_setting("-ts_parareal_norm error", TS_PARAREAL_NORM_ERROR, TS_PARAREAL_NORM_MAX, TSPararealSetNormType, TSPararealGetNormType);
+  check_setting("-ts_parareal_error_if_serial", PETSC_TRUE, PETSC_FALSE, TSPararealSetErrorIfSerial,
+                TSPararealGetErrorIfSerial);
+  check_setting("-ts_parareal_norm error", TS_PARAREAL_NORM_ERROR, TS_PARAREAL_NORM_MAX,
+                TSPararealSetNormType, TSPararealGetNormType);
   check_setting("-ts_parareal_init survey", "survey", "none", TSPararealSetInitType, TSPararealGetInitType);
-  check_setting("-ts_parareal_coarse tangent", "tangent", "cn", TSPararealSetCoarseType, TSPararealGetCoarseType);
+  check_setting("-ts_parareal_coarse tangent", "tangent", "cn", TSPararealSetCoarseType,
+                TSPararealGetCoarseType);
   check_setting("-ts_parareal_fine rk", "rk", "cn", TSPararealSetFineType, TSPararealGetFineType);
   check_setting("-ts_parareal_init local", "local", "cn", TSPararealSetInitType, TSPararealGetInitType);
   check_setting("-ts_parareal_coarse none", "none", "local", TSPararealSetCoarseType,
