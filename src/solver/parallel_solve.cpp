@@ -113,10 +113,8 @@ void ParallelSolve::open_window() {
   schedule_->plan(request);
   request.watched = audience_.watched;
   request.hooks_inside = experience_.hooks.run_inside();
-  if (has_step_hooks(ts_) || experience_.hooks.function_changes() > 0)
+  if (has_step_hooks(ts_) || experience_.hooks.function_changes() > 0 || audience_.foreign_monitors)
     request.doubt = Doubt::each_step;
-  else if (audience_.foreign_monitors)
-    request.doubt = Doubt::sometimes;
   const PetscReal iterations_before = meter_.counted.nonlinear_iterations;
   Tape *tape = Tape::of(ts_);
   if (tape != nullptr) tape->open_window();

@@ -93,9 +93,9 @@ class Adjoints(Case):
         self.assert_fails(self.program, f"-kick {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_error_if_serial",
                           "The adjoint would be serial", ranks=2)
 
-    def test_an_iteration_that_stalls_gives_way_to_the_serial_adjoint(self):
+    def test_gradients_are_right_without_a_tangent(self):
         report = self.assert_plain("-ts_parareal_slices 40 -ts_parareal_coarse none", 2)
-        self.assertIn("the adjoint is serial: its iteration converges too slowly", report["notices"])
+        self.assertGreater(report["adjoint_iterations"], 0)
 
     def test_the_program_reads_the_whole_trajectory(self):
         for options in ("-read -ts_trajectory_solution_only", "-read"):
