@@ -33,7 +33,8 @@ void AdjointIteration::cut(PetscInt top, PetscInt bottom) {
     if (last == nullptr || last->spool != place.spool || last->slice != place.slice ||
         (serial && stretches_.back().top - step >= longest_serial)) {
       const PetscInt lane = (serial ? dealt++ : place.slice) % lanes;
-      stretches_.push_back({step, step, serial ? static_cast<int>(lane % comms_.groups()) : place.owner, lane, {}});
+      stretches_.push_back(
+          {step, step, serial ? static_cast<int>(lane % comms_.groups()) : place.owner, lane, {}});
     }
     --stretches_.back().bottom;
     last = &place;
@@ -77,7 +78,8 @@ void AdjointIteration::find_tangents() {
   const PetscReal per_step = kit_.factoring_effort + expected_chains * 2 * kit_.solving_effort *
                                                          real(count(stretches_) * count(given_));
   const auto affordable = [&] {
-    const PetscReal steps = std::min({budget / per_step, bytes_for_factors / kit_.bytes_per_factorization, most_steps});
+    const PetscReal steps =
+        std::min({budget / per_step, bytes_for_factors / kit_.bytes_per_factorization, most_steps});
     return std::max<PetscInt>(static_cast<PetscInt>(steps), per_step < serial_effort / 2 ? 1 : 0);
   };
   side_by_side([&](Stretch &stretch) {
@@ -98,7 +100,8 @@ void AdjointIteration::chain() {
       stretch.slice->pass(values_);
     }
     if (n + 1 < stretches_.size() && stretches_[n + 1].owner == stretch.owner) continue;
-    for (Vec value : values_) broadcast(comms_.time(), stretch.owner, WriteArray(value).data(), local_size(value));
+    for (Vec value : values_)
+      broadcast(comms_.time(), stretch.owner, WriteArray(value).data(), local_size(value));
   }
   reduce(comms_.time(), MPI_MAX, largest_.data(), largest_.size());
   seconds_ += comms_.largest(reduced(comms_.time(), MPI_SUM, seconds));
@@ -127,7 +130,8 @@ PetscReal AdjointIteration::estimate_error() {
     });
     reduce(comms_.time(), MPI_SUM, sums.data(), sums.size());
     error = std::max(error, sums[missed]);
-    if (!is_finite(values_[cost]) || !std::isfinite(sums[shares])) error = std::numeric_limits<PetscReal>::infinity();
+    if (!is_finite(values_[cost]) || !std::isfinite(sums[shares]))
+      error = std::numeric_limits<PetscReal>::infinity();
     if (total.parameters == nullptr) continue;
     sum_over_groups(comms_, total.parameters);
     const PetscReal size = std::max(norm(total.parameters), sums[shares] / most_cancellation);

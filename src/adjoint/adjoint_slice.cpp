@@ -52,7 +52,8 @@ void AdjointSlice::learn(Response response) {
 
 void AdjointSlice::sweep() {
   const bool linear = !std::exchange(owes_integrals_, false);
-  if (linear && std::all_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) == 0; })) return;
+  if (linear && std::all_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) == 0; }))
+    return;
   const Logged logged(Event::fine);
   const Gradients gradients = gradients_of(ts_);
   // Solvers have absolute tolerances too, so differences are taken at the size of the whole.

@@ -10,7 +10,8 @@ const PetscReal sdirk_diagonal = 1 - std::sqrt(0.5);
 
 } // namespace
 
-TransposedTangent::TransposedTangent(CoarseKit &kit, Tape &tape, PetscInt top, PetscInt bottom, PetscInt steps)
+TransposedTangent::TransposedTangent(CoarseKit &kit, Tape &tape, PetscInt top, PetscInt bottom,
+                                     PetscInt steps)
     : kit_(&kit), stage_(duplicate(solution_of(kit.equation.ts()))), solved_(duplicate(stage_)) {
   const Logged logged(Event::coarse);
   const Handle<Vec> state = duplicate(stage_);

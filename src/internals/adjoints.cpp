@@ -12,11 +12,13 @@ void set_adjoint_operations(TS ts, const AdjointOperations &operations) {
 }
 
 Vec forward_integrals(TS ts) {
-  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_TRUE ? ts->quadraturets->vec_sol : nullptr;
+  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_TRUE ? ts->quadraturets->vec_sol
+                                                                          : nullptr;
 }
 
 Vec backward_integrals(TS ts) {
-  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_FALSE ? ts->quadraturets->vec_sol : nullptr;
+  return ts->quadraturets != nullptr && ts->costintegralfwd == PETSC_FALSE ? ts->quadraturets->vec_sol
+                                                                           : nullptr;
 }
 
 bool has_adjoint_monitors(TS ts) { return ts->numberadjointmonitors > 0; }

@@ -85,7 +85,8 @@ PetscErrorCode get_step(TSTrajectory trajectory, TS ts, PetscInt step, PetscReal
     if (tape == nullptr) return check(petscs_own(trajectory).get(trajectory, ts, step, time));
     tape->read_by_adjoint_solve = is_clock_of(ts, time);
     const bool memory = has_type(trajectory, TSTRAJECTORYMEMORY);
-    if (memory && step == 0 && tape->read_by_adjoint_solve) return end_adjoint_in_memory(trajectory, *tape, ts);
+    if (memory && step == 0 && tape->read_by_adjoint_solve)
+      return end_adjoint_in_memory(trajectory, *tape, ts);
     *time = tape->get(ts, step);
     if (memory) check(TSSetTime(ts, *time));
   });

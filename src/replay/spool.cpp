@@ -18,8 +18,9 @@ std::string temporary_directory() {
 }
 
 [[noreturn]] void refuse() {
-  fail(PETSC_ERR_FILE_WRITE, "Cannot keep the steps for the program's monitors or trajectory in '", temporary_directory(),
-       "': ", std::strerror(errno), ". Set TMPDIR to a directory with room, or remove the monitors and give -ts_trajectory_type memory");
+  fail(PETSC_ERR_FILE_WRITE, "Cannot keep the steps for the program's monitors or trajectory in '",
+       temporary_directory(), "': ", std::strerror(errno),
+       ". Set TMPDIR to a directory with room, or remove the monitors and give -ts_trajectory_type memory");
 }
 
 } // namespace

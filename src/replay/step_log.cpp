@@ -9,7 +9,8 @@ namespace pintcast {
 StepLog::StepLog(TsEquation &equation, const Watch &watch)
     : equation_(equation), ts_(equation.ts()), stride_(watch.stride), hooks_run_(has_step_hooks(ts_)),
       integral_increments_(forward_integrals(ts_) != nullptr ? local_size(forward_integrals(ts_)) : 0),
-      frame_length_(snapshot_length(ts_) + integral_increments_.size() + FrameTail::length), state_(copy_of_state(ts_)) {
+      frame_length_(snapshot_length(ts_) + integral_increments_.size() + FrameTail::length),
+      state_(copy_of_state(ts_)) {
   if (watch.every_step) spool_.emplace(frame_length_);
   const Tape *tape = Tape::of(ts_);
   if (tape == nullptr || !tape->use().is_read) return;

@@ -5,8 +5,8 @@
 
 namespace pintcast {
 
-/// A snapshot after a step, whose step number counts from the start of its slice, followed by what the step adds
-/// to the cost integrals, and by these.
+/// A snapshot after a step, whose step number counts from the start of its slice, followed by what the step
+/// adds to the cost integrals, and by these.
 struct FrameTail {
   /// Of the function that the step was made with, or 0.
   PetscReal fingerprint;

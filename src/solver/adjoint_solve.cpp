@@ -62,9 +62,11 @@ void AdjointSolve::step(const std::function<void()> &integrate) {
     bottom_ = top_ - adjoint_count(ts_).wanted + 1;
     const std::string cause = in_loop ? obstacle() : "the program calls TSAdjointStep() itself";
     require_same(comms, "adjoint solves", cause.empty() ? static_cast<PetscReal>(top_ - bottom_) : -1, 0);
-    if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 && !settings_.parareal.stopping.wants_exact())
-      commentary.notice("the gradients are those of other adaptive steps than a serial run takes, and differ by "
-                        "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
+    if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 &&
+        !settings_.parareal.stopping.wants_exact())
+      commentary.notice(
+          "the gradients are those of other adaptive steps than a serial run takes, and differ by "
+          "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
     cause.empty() ? go_back(commentary, figures) : go_serial(commentary, cause);
     write_report(ts_, comms, settings_.parareal.report, summary, figures);
   }

@@ -7,9 +7,9 @@
 
 namespace pintcast {
 
-/// Stands in for the integrator's adjoint steps. At the first step of a TSAdjointSolve() it goes back over all
-/// steps but the last, in parallel; the integrator then takes that one, and so leaves the TS as it always does.
-/// Collective over all groups.
+/// Stands in for the integrator's adjoint steps. At the first step of a TSAdjointSolve() it goes back over
+/// all steps but the last, in parallel; the integrator then takes that one, and so leaves the TS as it always
+/// does. Collective over all groups.
 class AdjointSolve {
 public:
   /// `forward` is the record of the solve that has made the trajectory.

@@ -45,8 +45,7 @@ void ParallelSolve::begin(const Audience &audience) {
   if (!wish.empty()) commentary_.notice(wish);
   if (settings_.parareal.verify) verifier_.emplace(ts_, comms_);
   const bool watched = audience.watched || has_trajectory(ts_) || forward_integrals(ts_) != nullptr;
-  audience_ = {comms_.largest(watched ? 1 : 0) > 0,
-               comms_.largest(audience.foreign_monitors ? 1 : 0) > 0};
+  audience_ = {comms_.largest(watched ? 1 : 0) > 0, comms_.largest(audience.foreign_monitors ? 1 : 0) > 0};
   experience_.hooks.forget_step();
   const std::string cause = obstacle();
   require_same(comms_, "use of trajectories, sensitivities or resizing",
@@ -56,8 +55,9 @@ void ParallelSolve::begin(const Audience &audience) {
 
   if (Tape *tape = Tape::of(ts_)) tape->join(comms_);
   if (is_adaptive(ts_) && has_cost_integral(ts_))
-    return go_serial("a cost integral depends on where adaptive steps fall, since they do not control its error. "
-                     "Use -ts_adapt_type none");
+    return go_serial(
+        "a cost integral depends on where adaptive steps fall, since they do not control its error. "
+        "Use -ts_adapt_type none");
 
   take_snapshot(ts_, start_);
   double loading = 0;

@@ -162,7 +162,8 @@ int main(int argc, char **argv) {
   PetscCall(VecGetOwnershipRange(state, &first, &end));
   // The nudge moves every unknown and parameter, by cos(its index) and by its own size.
   for (PetscInt i = first; i < end; ++i)
-    PetscCall(VecSetValue(state, i, 0.3 + 0.2 * PetscSinReal(2 * PETSC_PI * i / model.points) + nudge * PetscCosReal(i),
+    PetscCall(VecSetValue(state, i,
+                          0.3 + 0.2 * PetscSinReal(2 * PETSC_PI * i / model.points) + nudge * PetscCosReal(i),
                           INSERT_VALUES));
   PetscCall(VecAssemblyBegin(state));
   PetscCall(VecAssemblyEnd(state));
