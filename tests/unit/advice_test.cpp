@@ -1,5 +1,6 @@
 #include "solver/advice.hpp"
-#include "start.hpp"
+
+#include <catch2/catch.hpp>
 
 using namespace pintcast;
 using Catch::Contains;
