@@ -47,7 +47,8 @@ std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, cons
       const auto step_of = [&](PetscReal point) { return std::floor(steps * fraction(point) + 1e-6); };
       const auto point = static_cast<PetscReal>(i);
       if (!at_step_ends)
-        sites.push_back({slice, start.time + length * fraction(point - 0.5), std::nullopt, reach, std::nullopt});
+        sites.push_back(
+            {slice, start.time + length * fraction(point - 0.5), std::nullopt, reach, std::nullopt});
       else if (step_of(point) > step_of(point - 1))
         sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, reach, std::nullopt});
     }

@@ -15,8 +15,8 @@ struct ResidualFit {
 
 /// Collective over all groups. Moves the weights of a joint forecast so that it satisfies the equation at
 /// some steps of every slice, by Gauss-Newton. Each group evaluates its own slices. The weights stay as they
-/// are if no step lowers the residual. `anchor_state` is the state at the forecast's anchor. `response` may be
-/// empty, on all groups alike.
+/// are if no step lowers the residual. `anchor_state` is the state at the forecast's anchor. `response` may
+/// be empty, on all groups alike.
 ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
                          const Forecast &start, const Response &response = {});
 

@@ -51,9 +51,7 @@ std::optional<Interference> Replay::change_of_equation() {
                                              tail.fingerprint);
   }
   if (comms_.largest(differs ? 1 : 0) == 0) return std::nullopt;
-  return Interference{source_.hooks_inside ? Kind::memory
-                      : Kind::function,
-                      "changed the function"};
+  return Interference{source_.hooks_inside ? Kind::memory : Kind::function, "changed the function"};
 }
 
 void Replay::fetch_frame() {

@@ -7,7 +7,8 @@
 namespace pintcast {
 
 StepLog::StepLog(TsEquation &equation, const Watch &watch)
-    : equation_(equation), ts_(equation.ts()), fingerprints_(watch.fingerprints), hooks_run_(has_step_hooks(ts_)),
+    : equation_(equation), ts_(equation.ts()), fingerprints_(watch.fingerprints),
+      hooks_run_(has_step_hooks(ts_)),
       integral_increments_(forward_integrals(ts_) != nullptr ? local_size(forward_integrals(ts_)) : 0),
       frame_length_(snapshot_length(ts_) + integral_increments_.size() + FrameTail::length),
       state_(copy_of_state(ts_)) {

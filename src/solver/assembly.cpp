@@ -53,7 +53,8 @@ bool Assembly::can_afford_response() const {
   if (!kit_.jacobian) return false;
   const auto solves = static_cast<PetscReal>(problem_.model->directions.columns() + 1);
   const PetscReal per_slice = serial_effort_ / static_cast<PetscReal>(problem_.slicing.slices());
-  return kit_.factoring_effort + solves * kit_.solving_effort < std::max(per_slice / 4, affordable_loss(0) / 4);
+  return kit_.factoring_effort + solves * kit_.solving_effort <
+         std::max(per_slice / 4, affordable_loss(0) / 4);
 }
 
 Response Assembly::response() const {

@@ -103,7 +103,8 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
         std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
     Slicing &slicing = source->slicing;
     const PetscReal steps = expected_steps(slicing, density);
-    source->log = std::make_unique<StepLog>(*source->equation, StepLog::Watch{request.watched, request.function_may_change});
+    source->log = std::make_unique<StepLog>(*source->equation,
+                                            StepLog::Watch{request.watched, request.function_may_change});
     charged.reset();
     comms.together([&] { check_method(ts, context.method, settings, slicing); });
     const FunctionWitness witness(comms, *source->equation, instant_of(origin), initial,
