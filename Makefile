@@ -13,7 +13,7 @@ MAKEFLAGS += --no-print-directory
 all:
 	@scripts/install-packages build
 	cmake -S . -B $(BUILD) $(CMAKE_FLAGS)
-	cmake --build $(BUILD) -j $(JOBS) --target pintcast pintcast_tool burgers separable
+	cmake --build $(BUILD) -j $(JOBS) --target pintcast pintcast_tool burgers separable calibrate
 
 demo: all
 	@scripts/demo $(BUILD)

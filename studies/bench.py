@@ -1,4 +1,4 @@
-"""Measures what docs/performance.md reports. Usage: bench.py [PART...]
+"""Measures what the manual reports. Usage: bench.py [PART...]
 
 Every figure is a ratio within this run. The parts need about 11 GB in TMPDIR and two idle cores.
 """
@@ -6,7 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import bench_adjoints
 import bench_forecasts
+import bench_learning
 import bench_programs
 import bench_training
 import bench_wall_time
@@ -15,6 +17,11 @@ PARTS = {
     "programs": bench_programs.modelled,
     "adaptive": bench_programs.wall_time,
     "memory": bench_programs.memory,
+    "adjoints": bench_adjoints.adjoints,
+    "learning": bench_learning.sequences,
+    "calibration": bench_learning.calibration,
+    "learning-large": bench_learning.large,
+    "learning-wall-time": bench_learning.wall_time,
     "accuracy": bench_forecasts.accuracy,
     "modelled": bench_forecasts.modelled,
     "burgers": bench_wall_time.burgers,

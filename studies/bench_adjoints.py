@@ -24,9 +24,11 @@ def speedup(folder: Path) -> None:
     program = gray_scott()
     model = record_and_train(program, [f"{PLUGIN} -forwardonly -ts_dt {dt}" for dt in (0.25, 0.4, 0.5)],
                              folder / "gray-scott.model").model
-    heading("steps", "K forward", "K adjoint", "true error, state", "adjoint", "modelled speedup, forward", "adjoint", "both")
+    heading("steps", "K forward", "K adjoint", "true error, state", "adjoint",
+            "modelled speedup, forward", "adjoint", "both")
     for steps in (1000, 2000):
-        report = solve(program, f"-ts_dt {200 / steps} -ts_max_steps {steps} -ts_trajectory_type memory -ts_forecast_model "
+        report = solve(program, f"-ts_dt {200 / steps} -ts_max_steps {steps} -ts_trajectory_type memory "
+                       "-ts_forecast_model "
                        f"{model} -ts_parareal_slices 32 -ts_parareal_verify", folder)
         serial, path = report["adjoint_serial_cpu_seconds"], report["adjoint_critical_path_seconds"]
         row(steps, report["iterations"], report["adjoint_iterations"], f"{report['true_error']:.1e}",
@@ -40,7 +42,8 @@ def saved_trajectory(folder: Path) -> None:
     report = solve(program.path(), f"{program.at(UNSEEN)} -ts_forecast_model {model} -ts_parareal_slices 32 "
                    "-ts_parareal_verify", folder)
     heading("program", "steps", "K", "true error", "modelled speedup")
-    row("spectral-burgers", report["steps"], report["iterations"], f"{report['true_error']:.1e}", modelled_speedup(report))
+    row("spectral-burgers", report["steps"], report["iterations"], f"{report['true_error']:.1e}",
+        modelled_speedup(report))
 
 
 def adjoints(folder: Path) -> None:

@@ -33,7 +33,8 @@ class Adjoints(Case):
         if groups > 0:
             options = (f"{PLUGIN} -ts_parareal -ts_parareal_groups {groups} -ts_parareal_slices 6 "
                        f"-ts_parareal_report report {options}")
-        result = run(program or self.program, f"{TIGHT} {options}", ranks=max(groups, 1) * space, cwd=folder, timeout=60)
+        result = run(program or self.program, f"{TIGHT} {options}", ranks=max(groups, 1) * space, cwd=folder,
+                     timeout=60)
         return folder, result.out, json.loads((folder / "report").read_text()) if groups > 0 else {}
 
     def results(self, options, groups=0, space=1):
@@ -90,7 +91,8 @@ class Adjoints(Case):
         report = self.assert_plain("-kick", 2)
         self.assertEqual(report["serial_steps"], 0)
         self.assertIn("the adjoint is serial", report["notices"][0])
-        self.assert_fails(self.program, f"-kick {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_error_if_serial",
+        self.assert_fails(self.program,
+                          f"-kick {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_error_if_serial",
                           "The adjoint would be serial", ranks=2)
 
     def test_gradients_are_right_without_a_tangent(self):

@@ -48,7 +48,8 @@ class Versions(Case):
                             f"void *functions[] = {{{', '.join(functions)}}};", "int main(void) {",
                             *(f'printf("{name} %d\\n", {name});' for name in constants), "}"])
         then = self.compile_with_first_header("then", source)
-        now = self.compile("now", source, f"-I{ROOT}/include", f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib", "-lpintcast")
+        now = self.compile("now", source, f"-I{ROOT}/include", f"-L{BUILD}/lib", f"-Wl,-rpath,{BUILD}/lib",
+                           "-lpintcast")
         self.assertEqual(run(now).out, run(then).out)
 
     def test_another_petsc_gets_an_error(self):
