@@ -45,6 +45,7 @@ public:
   IterationResult run(IterationListener &listener, PetscReal spent = 0);
   /// The fine value at the end of one of this group's slices.
   Vec end_of(PetscInt slice) { return own_[slice].fine.end; }
+  Vec start_of(PetscInt slice) { return own_[slice].start; }
   /// The best value at hand for its start: the last one, with the correction that it would get next.
   void best_start(PetscInt slice, const IterationResult &result, Vec state);
 

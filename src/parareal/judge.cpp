@@ -172,17 +172,16 @@ Verdict Judge::guard(Sweep &sweep, bool failed) {
                             "': ", failed ? failure : "the jumps grow"));
     components_.coarse = nullptr;
   }
+  const bool must_go_on = failed || stopping_.wants_exact();
   std::string cause;
   if (out_of_iterations(sweep))
     cause = "the iteration limit is reached";
   else if (failed && coarse() == nullptr)
     cause = "nothing is left to give sound start values";
-  else if (failed || stopping_.wants_exact())
-    return Verdict::iterate;
-  else if (estimate_.noise_excess > 1 && estimate_.excess < 2 * estimate_.noise_excess)
+  else if (!must_go_on && estimate_.noise_excess > 1 && estimate_.excess < 2 * estimate_.noise_excess)
     cause = text("adaptive steps that start anew in each slice differ from the serial ones by about ",
                  scientific(estimate_.error, 0), ". Loosen -ts_parareal_rtol or tighten -ts_rtol");
-  else if (iterating_can_win(sweep))
+  else if (must_go_on || iterating_can_win(sweep))
     return Verdict::iterate;
   else if (keep_converged_part(sweep))
     return Verdict::within_tolerance;

@@ -12,8 +12,9 @@ Size measured(Vec difference, const Gauge &gauge, const Reals &allowed) {
   for (int field = 0; field < gauge.fields(); ++field) {
     if (relative[field] == 0) continue;
     const bool comparable = allowed[field] > 0 && std::isfinite(relative[field]);
-    size = {std::max(size.relative, relative[field]),
-            std::max(size.excess, comparable ? absolute[field] / allowed[field] : infinite)};
+    PetscReal excess = infinite;
+    if (comparable) excess = absolute[field] / allowed[field];
+    size = {std::max(size.relative, relative[field]), std::max(size.excess, excess)};
   }
   return size;
 }

@@ -210,7 +210,8 @@ bool FineStepper::reach_boundary(FineStates &states) {
     states.local_error = copy_of_state(ts_);
     restore_snapshot(states.handover, ts_);
   }
-  for (PetscReal now = from.time; now < end; now = asked(TSGetTime, ts_)) {
+  while (asked(TSGetTime, ts_) < end) {
+    const PetscReal now = asked(TSGetTime, ts_);
     const auto output = std::find_if(output_times_.begin(), output_times_.end(),
                                      [&](PetscReal time) { return !has_reached(now, time); });
     const PetscReal half = (end - from.time) / 2;

@@ -41,7 +41,8 @@ void visit_sensitivities(TS ts, const std::function<void(PetscScalar *values, Pe
     check(MatGetSize(matrix, nullptr, &columns));
     const PetscInt stride = asked(MatDenseGetLDA, matrix);
     check(MatDenseGetArray(matrix, &values));
-    for (PetscInt column = 0; column < columns; ++column) visit(values + column * stride, rows);
+    for (PetscInt column = 0; column < columns; ++column)
+      visit(values + std::ptrdiff_t{column} * stride, rows);
     check(MatDenseRestoreArray(matrix, &values));
   }
 }

@@ -92,15 +92,13 @@ bool LearnedWindow::can_have_twin() const {
 }
 
 void LearnedWindow::study(Iteration &iteration, const IterationResult &result) {
-  IterationResult uncorrected;
-  uncorrected.sweeps.emplace_back();
   const bool same_slices = recollection_ != nullptr && ends_of(slicing_, 0, slicing_.slices()) == times_;
   reached_end_ = same_slices && result.slices() == slicing_.slices();
   const PetscReal miss = largest_over(result.slices(), [&](PetscInt slice, End &end) {
     check(VecCopy(iteration.end_of(slice), end.start));
     check(VecCopy(iteration.end_of(slice), end.best));
     if (slice + 1 < result.slices() && !result.is_exact(slice + 1)) {
-      iteration.best_start(slice + 1, uncorrected, end.start);
+      check(VecCopy(iteration.start_of(slice + 1), end.start));
       if (result.sweeps.back().linearized) iteration.best_start(slice + 1, result, end.best);
     }
     check(VecWAXPY(end.correction, -1, end.start, end.best));

@@ -125,7 +125,11 @@ void Memory::go_back_to(PetscReal time) {
 
 void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
   if (const Handle<Vec> first = std::move(start_state_); first != nullptr && instant.time > start_.time)
-    add_knot(equation, start_, 0, first, nullptr);
+    append_knot(equation, start_, 0, first, nullptr);
+  append_knot(equation, instant, owner, state, correction);
+}
+
+void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
   const auto steps = static_cast<PetscReal>(instant.step - start_.step);
   if (count(knots_) == most_kept_knots) return;
   if (!knots_.empty() && (instant.time <= outline.times.back() || steps <= outline.steps.back())) return;

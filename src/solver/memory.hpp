@@ -40,6 +40,8 @@ public:
   double seconds = 0;
 
 private:
+  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+
   struct Knot {
     int owner;
     /// This rank's rows of each part, in the order of files.

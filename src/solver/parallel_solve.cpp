@@ -86,7 +86,14 @@ void ParallelSolve::step(const std::function<void()> &integrate) {
   if (stage_ == Stage::between_windows && experience_.hooks.awaits_hooks()) judge_hooks();
   if (stage_ == Stage::between_windows && !experience_.hooks.on_trial(ts_) && schedule_->is_due()) {
     open_window();
-    if (asked(TSGetConvergedReason, ts_) < 0) return;
+    if (const TSConvergedReason reason = asked(TSGetConvergedReason, ts_); reason < 0) {
+      if (summary_.windows == 0 || !fails_with_error(ts_)) return;
+      diverge(Reason::diverged_fine,
+              Error(PETSC_ERR_NOT_CONVERGED,
+                    text("The step from time ", asked(TSGetTime, ts_), " failed with ",
+                         TSConvergedReasons[reason],
+                         ". It was taken outside the slices, so a serial run should fail too")));
+    }
     if (stage_ == Stage::replaying && replay_step()) return;
   }
   serial_step(integrate);

@@ -96,7 +96,7 @@ void OutputFile::write(const void *bytes, std::size_t length) {
     const auto piece = static_cast<PetscInt>(std::min(longest, length - done));
     const char *start = static_cast<const char *>(bytes) + done;
     if (attempt([&] { check(PetscViewerBinaryWrite(viewer_, start, piece, PETSC_CHAR)); }))
-      refuse(std::strerror(errno));
+      refuse(errno != 0 ? std::strerror(errno) : "only part of it could be written");
   }
 }
 

@@ -136,7 +136,7 @@ TEST_CASE("On the Lorenz equations the estimate is near the true error, and that
   shape.with_jacobian = false;
   shape.comm = PETSC_COMM_SELF;
   int estimates = 0;
-  for (const PetscReal end : {2, 8})
+  for (const PetscReal end : {1, 2, 4, 8})
     for (const PetscReal rtol : {1e-2, 1e-4, 1e-7}) {
       CAPTURE(end, rtol);
       const std::string options = text("-ts_type rk -ts_adapt_type none -ts_dt 0.002 -ts_max_time ", end);
