@@ -86,14 +86,7 @@ void ParallelSolve::step(const std::function<void()> &integrate) {
   if (stage_ == Stage::between_windows && experience_.hooks.awaits_hooks()) judge_hooks();
   if (stage_ == Stage::between_windows && !experience_.hooks.on_trial(ts_) && schedule_->is_due()) {
     open_window();
-    if (const TSConvergedReason reason = asked(TSGetConvergedReason, ts_); reason < 0) {
-      if (summary_.windows == 0 || !fails_with_error(ts_)) return;
-      diverge(Reason::diverged_fine,
-              Error(PETSC_ERR_NOT_CONVERGED,
-                    text("The step from time ", asked(TSGetTime, ts_), " failed with ",
-                         TSConvergedReasons[reason],
-                         ". It was taken outside the slices, so a serial run should fail too")));
-    }
+    if (asked(TSGetConvergedReason, ts_) < 0) return;
     if (stage_ == Stage::replaying && replay_step()) return;
   }
   serial_step(integrate);
@@ -266,7 +259,14 @@ void ParallelSolve::serial_step(const std::function<void()> &integrate) {
   may_have_drifted_ = may_have_drifted_ || (summary_.windows > 0 && solver_of(ts_) != nullptr);
   if (stage_ == Stage::serial) return;
   if (std::exchange(may_have_drifted_, false)) follow_first_group(ts_, comms_);
-  if (asked(TSGetConvergedReason, ts_) < 0) return;
+  if (const TSConvergedReason reason = asked(TSGetConvergedReason, ts_); reason < 0) {
+    if (summary_.windows == 0 || !fails_with_error(ts_)) return;
+    diverge(
+        Reason::diverged_fine,
+        Error(PETSC_ERR_NOT_CONVERGED,
+              text("The step from time ", asked(TSGetTime, ts_), " failed with ", TSConvergedReasons[reason],
+                   ". It was taken outside the slices, so a serial run should fail too")));
+  }
   schedule_->serial_step_taken();
   if (experience_.hooks.on_trial(ts_)) comms_.together([&] { experience_.hooks.before_hooks(ts_); });
 }
