@@ -48,6 +48,7 @@ def modelled(folder: Path) -> None:
             ("rtol 1e-4", f"{model} -ts_parareal_rtol 1e-4", 10),
             ("rtol 1e-4, no Newton guesses", f"{model} -ts_parareal_rtol 1e-4 -ts_forecast_newton_guess 0", 10),
             ("rtol 1e-6", model, 10),
+            ("rtol 1e-6, coarse rannacher", f"{model} -ts_parareal_coarse rannacher", 3),
             ("rtol 1e-6, coarse beuler", f"{model} -ts_parareal_coarse beuler", 3),
             ("rtol 1e-6, coarse beuler, 6 steps", f"{model} -ts_parareal_coarse beuler -ts_parareal_coarse_steps 6", 3),
             ("rtol 1e-6, coarse local", f"{model} -ts_parareal_coarse local", 3),
