@@ -1,10 +1,12 @@
 #include "model/basis.hpp"
 
 #include "support/collective.hpp"
+#include "support/memory_pages.hpp"
 
 namespace pintcast {
 
 Basis::Basis(Vec like, PetscInt modes) : rows_(local_size(like)), modes_(modes) {
+  expect_allocations(static_cast<double>(sizeof(PetscScalar)) * rows_ * modes);
   check(MatCreateDense(comm_of(like), rows_, PETSC_DECIDE, global_size(like), modes, nullptr, matrix_.out()));
   // The array of a dense Mat on the host stays where it is.
   PetscScalar *borrowed = nullptr;

@@ -80,6 +80,8 @@ struct SliceStart {
   bool exact;
   /// The start value of the next slice, or null.
   Vec next;
+  /// The slice is part of a serial finish, so no path or error of it will be asked for.
+  bool final = false;
 };
 
 /// The vectors that a fine slice leaves. All but `end` may be missing.
@@ -98,7 +100,9 @@ struct FineRecord {
   Work work;
   /// Adaptive steps hand over just before the boundary; the steps after that only serve to reach it.
   PetscReal steps_to_handover = 0;
+  /// Also of a slice that was given up for its work, which then tells how many steps seemed to be left.
   PetscReal end_time = 0;
+  PetscReal steps_left = 0;
   /// An event lies in the step after the handover, so the slice went no further.
   bool halted = false;
   /// The integrator needs a history, and began without one.
@@ -134,12 +138,15 @@ public:
     PetscReal preparing = 0, applying = 0;
   };
 
+  /// Few steps suffice for an estimate, and more pay where they save a sweep.
+  enum Care { brisk, thorough };
+
   virtual ~Tangent() = default;
-  virtual Outlook outlook(PetscInt slice) const = 0;
+  virtual Outlook outlook(PetscInt slice, Care care) const = 0;
   /// Later paths differ too little to matter.
   virtual void keep_paths() = 0;
   /// Does nothing if memory is short, unless the slice is `due`: the next to be applied.
-  virtual void prepare(PetscInt slice, bool due) = 0;
+  virtual void prepare(PetscInt slice, Care care, bool due) = 0;
   virtual void apply(PetscInt slice, Vec change) = 0;
 };
 
@@ -165,6 +172,8 @@ struct Components {
   bool tangent_corrects = false;
   /// To be expected of a correction by `coarse`, where that is for the iteration to choose.
   PetscReal coarse_effort = 0;
+  /// Whether the iteration may end after a lopsided first sweep, to begin again with other slices.
+  bool can_slice_anew = false;
 };
 
 } // namespace pintcast

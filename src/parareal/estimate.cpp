@@ -16,7 +16,7 @@ Reals errors_at_ends(const Sweep &sweep, Unit unit, bool watched) {
     if (!sweep.linearized) {
       unseen += entering;
       amplified = slice.gain * (amplified + entering);
-    } else if (slice.outlook.resolved) {
+    } else if (sweep.outlook(n).resolved) {
       unseen *= slice.growth();
     } else {
       unseen += std::max<PetscReal>(0, slice.start_error.*unit - slice.end_error.*unit);
@@ -29,16 +29,15 @@ Reals errors_at_ends(const Sweep &sweep, Unit unit, bool watched) {
   return errors;
 }
 
-/// With adaptive steps and nobody watching, the program sees only the last state. The others then count for
-/// less, as a check on the tangent.
-PetscReal worst(const Sweep &sweep, const Reals &errors, bool last_alone) {
-  const PetscReal largest = *std::max_element(errors.begin(), errors.end());
-  return last_alone ? std::max(errors[sweep.end - 1], largest / 10) : largest;
+/// States that nothing sees count for less. They must stay within the range of the tangent.
+PetscReal worst(const Sweep &sweep, const Reals &errors, PetscReal discount) {
+  return std::max(errors[sweep.end - 1], *std::max_element(errors.begin(), errors.end()) / discount);
 }
 
 PetscReal noise_at_end(const Sweep &sweep, Unit unit) {
-  if (sweep.first + 1 >= sweep.end || sweep.linearized)
-    return sweep.first + 1 < sweep.end ? sweep.slices[sweep.end - 1].noise.*unit : 0;
+  if (sweep.first + 1 >= sweep.end) return 0;
+  if (sweep.linearized)
+    return std::max(sweep.slices[sweep.end - 1].noise.*unit, sweep.slices[sweep.end - 2].step_noise.*unit);
   PetscReal sum = 0;
   for (PetscInt n = sweep.first; n < sweep.end; ++n) sum += sweep.slices[n].noise.*unit;
   return sum;
@@ -48,17 +47,23 @@ PetscReal noise_at_end(const Sweep &sweep, Unit unit) {
 
 Estimate estimate_error(const Sweep &sweep, const Stopping &stopping, bool adaptive) {
   const Reals relative = errors_at_ends(sweep, &Size::relative, false);
-  const Reals excess = errors_at_ends(sweep, &Size::excess, stopping.watched);
+  Reals excess = errors_at_ends(sweep, &Size::excess, stopping.watched);
+  // No iteration gets below the controller's noise.
+  if (const PetscReal noise = noise_at_end(sweep, &Size::relative);
+      noise > 0 && sweep.linearized && !stopping.given_rtol)
+    excess[sweep.end - 1] = std::min(excess[sweep.end - 1], relative[sweep.end - 1] / noise);
   Estimate estimate;
   for (PetscInt n = 0; n < count(relative); ++n) estimate.at_ends.push_back({relative[n], excess[n]});
-  estimate.error = adaptive ? relative[sweep.end - 1] + noise_at_end(sweep, &Size::relative)
-                            : worst(sweep, relative, false);
+  estimate.error = adaptive || stopping.end_alone
+                       ? relative[sweep.end - 1] + noise_at_end(sweep, &Size::relative)
+                       : worst(sweep, relative, 1);
   for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) estimate.amplification *= sweep.slices[n].growth();
 
   if (stopping.norm == JumpNorm::error) {
     // A tolerance that the user gives is about the serial run's very steps.
     if (stopping.given_rtol) estimate.noise_excess = 2 * noise_at_end(sweep, &Size::excess);
-    estimate.excess = worst(sweep, excess, adaptive && !stopping.watched) + estimate.noise_excess;
+    const PetscReal discount = !stopping.end_alone ? 1 : adaptive || !sweep.linearized ? 10 : 100;
+    estimate.excess = worst(sweep, excess, discount) + estimate.noise_excess;
     return estimate;
   }
   for (PetscInt n = sweep.first; n + 1 < sweep.end; ++n) {

@@ -26,8 +26,12 @@ IterationResult Iteration::run(IterationListener &listener, PetscReal spent) {
   IterationResult result;
   for (PetscInt k = 0; judge.verdict() == Verdict::iterate || judge.verdict() == Verdict::finish_serially;
        ++k) {
-    Sweep sweep{k, k == 0 ? slicing.slices() : result.slices(), judge.verdict() == Verdict::finish_serially,
-                false, std::vector<SliceRecord>(slicing.slices())};
+    Sweep sweep{k,
+                k == 0 ? slicing.slices() : result.slices(),
+                judge.verdict() == Verdict::finish_serially,
+                false,
+                Tangent::brisk,
+                std::vector<SliceRecord>(slicing.slices())};
     if (k == 0)
       initialize_starts(own_, components_, sweep);
     else if (!sweep.serial && judge.corrects_by_tangent(result.sweeps.back()))
@@ -95,8 +99,8 @@ void Iteration::run_fine(PetscInt slice, Sweep &sweep) {
       state.fine_is_sound && state.moved > 0 ? copy_of(state.fine.end) : Handle<Vec>();
   const Outcome outcome = own_.call(record, record.after, state.fine.end, [&] {
     if (!is_finite(state.start)) throw PropagationFailure(PETSC_ERR_FP, "The state is not finite");
-    components_.fine->advance(slice, {state.start, state.left.handover, exact, next}, state.fine,
-                              record.fine);
+    components_.fine->advance(slice, {state.start, state.left.handover, exact, next, sweep.serial},
+                              state.fine, record.fine);
     if (!sweep.serial && is_finite(state.fine.end)) measurement_.jump(slice, next, record);
   });
   record.outcome = std::max(record.outcome, outcome);

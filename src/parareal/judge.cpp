@@ -11,6 +11,8 @@ constexpr PetscReal round_off_jump = 1e-10;
 constexpr PetscReal linear_range = 0.1;
 /// Jumps that fall no faster, as those of waves do, last until every slice is exact.
 constexpr PetscReal stalled_rate = 0.8;
+/// Corrections this much larger than the state leave nothing of it.
+constexpr PetscReal hopeless_error = 100;
 /// A window with fewer slices is not worth its set-up.
 constexpr PetscInt fewest_kept = 8;
 
@@ -33,11 +35,47 @@ bool Judge::out_of_iterations(const Sweep &sweep) const {
 
 bool Judge::first_look(Sweep &sweep) {
   const bool fatal = sweep.any(Outcome::fatal);
+  if (!fatal && is_lopsided(sweep)) {
+    foregone_ = Verdict::lopsided;
+    return false;
+  }
   shorten(sweep);
   spent_ += sweep.critical_path().effort;
   gained_ += sweep.slices[sweep.first].fine.work.effort;
   foregone_ = fatal ? Verdict::fatal : plain_verdict(sweep);
-  return !foregone_ && tangent_is_worth_it(sweep);
+  if (foregone_) return false;
+  sweep.care = Tangent::thorough;
+  if (!wants_thorough_tangent(sweep) || !tangent_is_worth_it(sweep)) sweep.care = Tangent::brisk;
+  care_ = sweep.care;
+  return tangent_is_worth_it(sweep);
+}
+
+/// That is where the next sweep would else not be the last. One sweep does not show that, so then it must be
+/// cheap.
+bool Judge::wants_thorough_tangent(const Sweep &sweep) const {
+  if (!components_.tangent_corrects || sweep.largest_jump() > linear_range) return false;
+  if (care_ == Tangent::thorough) return true;
+  if (last_jump_ > 0) return last_excess_ * std::pow(sweep.largest_jump() / last_jump_, 2) > 1;
+  const Balance left = balance(sweep);
+  return estimate_error(sweep, stopping_, adaptive_).excess > 300 && left.tangent < left.sweep / 4;
+}
+
+/// Beginning again costs a sweep of even slices, so it must save more than that in the sweeps to come.
+bool Judge::is_lopsided(const Sweep &sweep) const {
+  if (!components_.can_slice_anew || sweep.first > 0 || sweep.end < fewest_kept) return false;
+  PetscReal most = 0;
+  PetscReal all = 0;
+  bool given_up = false;
+  for (const SliceRecord &slice : sweep.slices) {
+    const bool sound = slice.outcome == Outcome::fine;
+    if (sound ? slice.fine.halted || slice.plain_jump > linear_range : slice.fine.steps_left == 0)
+      return false;
+    given_up = given_up || !sound;
+    most = std::max(most, slice.fine.work.steps);
+    all += slice.fine.work.steps;
+  }
+  return given_up || (most > 8 + 2.5 * all / static_cast<PetscReal>(sweep.end) &&
+                      estimate_error(sweep, stopping_, adaptive_).excess > 100);
 }
 
 /// What follows an event, or a failure far from the exact solution, is left to a later window.
@@ -91,8 +129,8 @@ Judge::Balance Judge::balance(const Sweep &sweep) const {
     const SliceRecord &slice = sweep.slices[n];
     result.serial += slice.fine.work.effort;
     result.sweep = std::max(result.sweep, slice.after.effort);
-    preparing = std::max(preparing, slice.outlook.preparing);
-    result.tangent += (adaptive_ ? 2 : 1) * slice.outlook.applying;
+    preparing = std::max(preparing, sweep.outlook(n).preparing);
+    result.tangent += sweep.outlook(n).applying;
   }
   result.tangent += preparing;
   result.idle = result.sweep - sweep.slices[sweep.first + 1].fine.work.effort;
@@ -115,7 +153,7 @@ bool Judge::tangent_is_worth_it(const Sweep &sweep) {
   if (unbounded || left.tangent <= left.spare) return true;
   // From small jumps it will probably win.
   return !large && left.tangent < left.serial / 4 &&
-         sweep.any([](const SliceRecord &slice) { return slice.outlook.resolved; });
+         sweep.any([&](const SliceRecord &slice) { return slice.outlooks[sweep.care].resolved; });
 }
 
 void Judge::decide(Sweep &sweep) {
@@ -136,7 +174,18 @@ void Judge::decide(Sweep &sweep) {
   if (first_jump_ < 0) first_jump_ = last_jump_;
 }
 
+/// Where the equation has amplified the jumps beyond the tangent's range, its corrections would do harm.
+void Judge::keep_linear_part(Sweep &sweep) const {
+  if (!stopping_.safeguard || stopping_.wants_exact() || !corrects_by_tangent(sweep) ||
+      sweep.largest_jump() > linear_range)
+    return;
+  PetscInt end = sweep.first + 1;
+  while (end < sweep.end && sweep.slices[end].start_error.relative < 3 * linear_range) ++end;
+  if (end - sweep.first >= fewest_kept) sweep.end = end;
+}
+
 Verdict Judge::weigh(Sweep &sweep) {
+  keep_linear_part(sweep);
   estimate_ = estimate_error(sweep, stopping_, adaptive_);
   const bool fine_failed = sweep.any(has_failed);
   // A tangent that converges slowly also sees only part of the error.
@@ -203,6 +252,7 @@ bool Judge::iterating_can_win(const Sweep &sweep) const {
   const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
   if (!refining && !chosen_by_user && last_jump_ > 0 && sweep.largest_jump() > stalled_rate * last_jump_)
     return false;
+  if (corrects_by_tangent(sweep) && estimate_.error > hopeless_error) return false;
   // Each sweep makes one more slice exact, so only the rest of it can be lost.
   if (left.idle + (sweep.linearized ? 0 : correcting) <= left.spare) return true;
   const PetscReal iteration = left.sweep + correcting;

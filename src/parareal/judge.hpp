@@ -7,6 +7,8 @@ namespace pintcast {
 enum class Verdict {
   iterate,
   finish_serially,
+  /// The slices should be cut anew, by the steps that the first sweep took.
+  lopsided,
   // The solution is at hand, up to the end of the last sweep.
   within_tolerance,
   all_slices_exact,
@@ -67,10 +69,13 @@ private:
   };
 
   Balance balance(const Sweep &sweep) const;
+  bool is_lopsided(const Sweep &sweep) const;
   void shorten(Sweep &sweep) const;
   std::optional<Verdict> plain_verdict(const Sweep &sweep);
   bool finds_open_seam(const Sweep &sweep, PetscInt last_compared);
+  bool wants_thorough_tangent(const Sweep &sweep) const;
   bool tangent_is_worth_it(const Sweep &sweep);
+  void keep_linear_part(Sweep &sweep) const;
   Verdict weigh(Sweep &sweep);
   Verdict guard(Sweep &sweep, bool failed);
   bool iterating_can_win(const Sweep &sweep) const;
@@ -81,6 +86,7 @@ private:
   Components components_;
   bool adaptive_;
   bool coarse_is_chosen_ = false;
+  Tangent::Care care_ = Tangent::brisk;
   std::optional<Verdict> foregone_;
   Verdict verdict_ = Verdict::iterate;
   Estimate estimate_;

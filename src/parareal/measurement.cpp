@@ -35,15 +35,17 @@ PetscReal noise_per_error(const SliceRecord &record) {
 
 } // namespace
 
-Reals Measurement::allowed(const Gauge &gauge, Vec state, Vec own_error) const {
+Reals Measurement::allowed(const Gauge &gauge, Vec state, Vec own_error, bool seen) const {
   Reals result = gauge.sizes();
   for (PetscReal &size : result) size = stopping_.share * (stopping_.atol + stopping_.rtol() * size);
   if (stopping_.given_rtol || own_error == nullptr) return result;
   // Stay well below the integrator's own error, within reach of its tolerance for one step.
+  const PetscReal scale = seen ? 1 : 100;
   const Reals per_step = fine_.step_tolerances(gauge, state);
   const Reals own = gauge.norms(own_error);
   for (int field = 0; field < gauge.fields(); ++field)
-    result[field] = stopping_.atol + std::clamp(own[field] / 2, per_step[field] / 10, 100 * per_step[field]);
+    result[field] = stopping_.atol +
+                    std::clamp(own[field] / 2, scale * per_step[field] / 10, scale * 100 * per_step[field]);
   return result;
 }
 
@@ -63,7 +65,14 @@ void Measurement::jump(PetscInt slice, Vec next, SliceRecord &record) {
   const Reals limits = allowed(gauge, end, own_error);
   if (own_error != nullptr)
     record.noise = scaled(measured(own_error, gauge, limits), noise_per_error(record));
-  if (tangent_ != nullptr) record.outlook = tangent_->outlook(slice);
+  if (Vec local = state.fine.local_error) {
+    // The trial step overrates what the controller accepts, and the controller underrates it.
+    const Size size = measured(local, gauge, limits);
+    const PetscReal tolerances = measured(local, gauge, fine_.step_tolerances(gauge, end)).excess;
+    record.step_noise = scaled(size, std::min<PetscReal>(1, std::sqrt(2 / tolerances)));
+  }
+  for (const Tangent::Care care : {Tangent::brisk, Tangent::thorough})
+    if (tangent_ != nullptr) record.outlooks[care] = tangent_->outlook(slice, care);
   if (next == nullptr) return;
   record.plain_jump = relative_distance(end, next, own_.scratch());
   if (std::isnan(record.plain_jump)) record.plain_jump = infinite;
@@ -114,8 +123,8 @@ void Measurement::propagate_jumps(Sweep &sweep) {
   const auto prepare = [&](PetscInt n, bool due) {
     SliceRecord &record = sweep.slices[n];
     const bool needed = !record.tangent_failed && (n > sweep.first || (adaptive && n > 0));
-    if (needed &&
-        own_.call(record, record.linearizing, nullptr, [&] { tangent_->prepare(n, due); }) != Outcome::fine)
+    if (needed && own_.call(record, record.linearizing, nullptr,
+                            [&] { tangent_->prepare(n, sweep.care, due); }) != Outcome::fine)
       record.tangent_failed = true;
   };
   for (PetscInt n = first; n < last; ++n) prepare(n, false);
@@ -125,35 +134,54 @@ void Measurement::propagate_jumps(Sweep &sweep) {
   }
   for (PetscInt n = first; n < last; ++n) {
     SliceRecord &record = sweep.slices[n];
-    if (n > sweep.first) own_.receive(n, {own_[n].correction, own_[n].own_error});
+    const auto pass_along = [&](Handle<Vec> OwnSlices::Slice::*carried, Cost &cost, const auto &carry) {
+      if (n > sweep.first) own_.receive(n, {own_[n].*carried});
+      Handle<Vec> &result = own_[n + 1].*carried;
+      if (record.tangent_failed || own_.call(record, cost, result, carry) != Outcome::fine) {
+        record.tangent_failed = true;
+        make_zero(result, own_.scratch());
+      }
+      if (n + 1 < sweep.end) own_.send(n, {result});
+    };
     prepare(n, true);
-    const auto carry = [&] { carry_across(n, sweep, record); };
-    if (record.tangent_failed ||
-        own_.call(record, record.chaining, own_[n + 1].correction, carry) != Outcome::fine)
-      record.tangent_failed = true;
-    if (record.tangent_failed) make_zero(own_[n + 1].correction, own_.scratch());
-    if (n + 1 < sweep.end) own_.send(n, {own_[n + 1].correction, own_[n + 1].own_error});
+    Reals limits;
+    if (adaptive)
+      pass_along(&OwnSlices::Slice::own_error, record.chaining_own_error,
+                 [&] { limits = carry_own_error(n, sweep, record); });
+    pass_along(&OwnSlices::Slice::correction, record.chaining, [&] {
+      carry_correction(n, sweep, adaptive ? limits : allowed(*own_[n].gauge, own_[n].fine.end, nullptr),
+                       record);
+    });
   }
 }
 
-void Measurement::carry_across(PetscInt slice, const Sweep &sweep, SliceRecord &record) {
-  OwnSlices::Slice &state = own_[slice];
+/// The errors of a slice's steps join at its end. But for the last, they count only once the next has damped
+/// them.
+Reals Measurement::carry_own_error(PetscInt slice, const Sweep &sweep, SliceRecord &record) {
+  const OwnSlices::Slice &state = own_[slice];
+  Vec error = own_[slice + 1].own_error;
+  check(VecCopy(state.own_error, error));
+  if (slice > 0) tangent_->apply(slice, error);
+  Vec present = own_.scratch();
+  check(VecCopy(error, present));
+  if (state.fine.local_error != nullptr) check(VecAXPY(present, 2, state.fine.local_error));
+  Reals limits =
+      allowed(*state.gauge, state.fine.end, present, !stopping_.end_alone || slice + 1 == sweep.end);
+  record.noise = scaled(measured(error, *state.gauge, limits), noise_per_error(record));
+  add_own_error(slice, record, error);
+  return limits;
+}
+
+void Measurement::carry_correction(PetscInt slice, const Sweep &sweep, const Reals &limits,
+                                   SliceRecord &record) {
+  const OwnSlices::Slice &state = own_[slice];
   OwnSlices::Slice &next = own_[slice + 1];
-  const Gauge &gauge = *state.gauge;
-  if (next.own_error != nullptr) {
-    check(VecCopy(state.own_error, next.own_error));
-    if (slice > 0) tangent_->apply(slice, next.own_error);
-    add_own_error(slice, record, next.own_error);
-  }
-  const Reals limits = allowed(gauge, state.fine.end, next.own_error);
-  if (next.own_error != nullptr)
-    record.noise = scaled(measured(next.own_error, gauge, limits), noise_per_error(record));
   if (slice > sweep.first) {
     check(VecCopy(state.correction, next.correction));
     if (state.history_offset != nullptr) check(VecAXPY(next.correction, 1, state.history_offset));
-    record.start_error = measured(next.correction, gauge, limits);
+    record.start_error = measured(next.correction, *state.gauge, limits);
     tangent_->apply(slice, next.correction);
-    record.end_error = measured(next.correction, gauge, limits);
+    record.end_error = measured(next.correction, *state.gauge, limits);
   }
   if (slice + 1 < sweep.end) check(VecAXPBYPCZ(next.correction, 1, -1, 1, state.fine.end, next.start));
 }

@@ -19,9 +19,12 @@ public:
   void propagate_jumps(Sweep &sweep);
 
 private:
-  /// For each field. `own_error` is the integrator's, or null.
-  Reals allowed(const Gauge &gauge, Vec state, Vec own_error) const;
-  void carry_across(PetscInt slice, const Sweep &sweep, SliceRecord &record);
+  /// For each field. `own_error` is the integrator's, or null. `seen` tells whether the program gets the
+  /// state.
+  Reals allowed(const Gauge &gauge, Vec state, Vec own_error, bool seen = true) const;
+  /// Returns what is allowed at the end of the slice.
+  Reals carry_own_error(PetscInt slice, const Sweep &sweep, SliceRecord &record);
+  void carry_correction(PetscInt slice, const Sweep &sweep, const Reals &limits, SliceRecord &record);
   void add_own_error(PetscInt slice, const SliceRecord &record, Vec sum);
 
   OwnSlices &own_;

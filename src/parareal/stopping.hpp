@@ -25,6 +25,8 @@ struct Stopping {
   PetscReal share = 1;
   /// Whether the program sees every step, and not only the last.
   bool watched = false;
+  /// Whether only the last state is held to the tolerance, since nothing sees the others.
+  bool end_alone = false;
 
   PetscReal rtol() const { return given_rtol.value_or(default_rtol); }
   /// Zero tolerances ask for the serial answer, by the iteration itself.

@@ -8,24 +8,30 @@ void visit_fields(SliceRecord &record, Visit visit) {
   FineRecord &fine = record.fine;
   visit(record.outcome);
   for (bool *flag : {&record.coarse_failed, &record.seam_is_open, &record.tangent_failed, &record.direct,
-                     &record.outlook.resolved, &fine.halted, &fine.restarted})
+                     &fine.halted, &fine.restarted})
     visit(*flag);
-  for (PetscReal *value : {&record.plain_jump, &record.gain, &record.outlook.steps, &record.outlook.preparing,
-                           &record.outlook.applying, &fine.work.steps, &fine.work.nonlinear_iterations,
-                           &fine.work.linear_iterations, &fine.work.rejected_steps, &fine.work.effort,
-                           &fine.steps_to_handover, &fine.end_time, &fine.print_at_start, &fine.print_at_next,
-                           &fine.print_at_end, &fine.signs_at_start, &fine.signs_at_end})
+  for (Tangent::Outlook &outlook : record.outlooks) {
+    visit(outlook.resolved);
+    for (PetscReal *value : {&outlook.steps, &outlook.preparing, &outlook.applying}) visit(*value);
+  }
+  for (PetscReal *value :
+       {&record.plain_jump, &record.gain, &fine.work.steps, &fine.work.nonlinear_iterations,
+        &fine.work.linear_iterations, &fine.work.rejected_steps, &fine.work.effort, &fine.steps_to_handover,
+        &fine.end_time, &fine.steps_left, &fine.print_at_start, &fine.print_at_next, &fine.print_at_end,
+        &fine.signs_at_start, &fine.signs_at_end})
     visit(*value);
   for (Size *size : {&record.jump, &record.history, &record.lasting, &record.start_error, &record.end_error,
-                     &record.noise})
+                     &record.noise, &record.step_noise})
     for (PetscReal *value : {&size->relative, &size->excess}) visit(*value);
-  for (Cost *cost : {&record.before, &record.passing, &record.after, &record.linearizing, &record.chaining})
+  for (Cost *cost : {&record.before, &record.passing, &record.after, &record.linearizing,
+                     &record.chaining_own_error, &record.chaining})
     for (PetscReal *value : {&cost->steps, &cost->seconds, &cost->effort}) visit(*value);
 }
 
 double longest_chain(const Sweep &sweep, double Cost::*unit) {
   double arrival = 0;
   double swept = 0;
+  double own_error = 0;
   double linearized = 0;
   for (const SliceRecord &slice : sweep.slices) {
     const double ready = slice.before.*unit;
@@ -33,7 +39,8 @@ double longest_chain(const Sweep &sweep, double Cost::*unit) {
     const double finished = std::max(passed, arrival) + slice.after.*unit;
     arrival = sweep.serial ? finished : passed;
     swept = std::max(swept, finished);
-    linearized = std::max(linearized, slice.linearizing.*unit) + slice.chaining.*unit;
+    own_error = std::max(own_error, slice.linearizing.*unit) + slice.chaining_own_error.*unit;
+    linearized = std::max(linearized, own_error) + slice.chaining.*unit;
   }
   return swept + linearized;
 }

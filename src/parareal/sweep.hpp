@@ -34,12 +34,15 @@ struct SliceRecord {
   /// What the first step shows to be left of the jump by the end of the slice, at least.
   Size lasting;
 
-  Tangent::Outlook outlook;
+  /// For each degree of care.
+  std::array<Tangent::Outlook, 2> outlooks;
   bool tangent_failed = false;
   /// Of the start value and of the fine value, as the tangent carries the jumps along.
   Size start_error, end_error;
   /// By how much adaptive steps differ from a serial run's, however good the start values.
   Size noise;
+  /// The same for the last step alone, whose error in stiff components has had no time to decay.
+  Size step_noise;
 
   /// Work that needs nothing from other slices, before the start value arrives.
   Cost before;
@@ -49,8 +52,9 @@ struct SliceRecord {
   bool direct = false;
   /// The rest of the sweep, chiefly the fine steps.
   Cost after;
-  /// After the sweep: the tangent's work in all slices at once, and in one after the other.
-  Cost linearizing, chaining;
+  /// After the sweep: the tangent's work in all slices at once, and in one after the other. The integrator's
+  /// own error goes down the slices just ahead of the correction.
+  Cost linearizing, chaining_own_error, chaining;
 
   PetscReal growth() const {
     return start_error.relative > 0 ? end_error.relative / start_error.relative : 1;
@@ -66,8 +70,10 @@ struct Sweep {
   bool serial = false;
   /// Whether the tangent has carried its jumps along.
   bool linearized = false;
+  Tangent::Care care = Tangent::brisk;
   std::vector<SliceRecord> slices;
 
+  const Tangent::Outlook &outlook(PetscInt slice) const { return slices[slice].outlooks[care]; }
   /// The paper's e(k).
   PetscReal largest_jump() const;
   PetscReal jump_sum() const;

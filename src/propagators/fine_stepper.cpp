@@ -112,6 +112,20 @@ bool FineStepper::at_handover() const {
   return ends_solve_exactly() ? has_reached(now.time, end.time) : now.time + 1.5 * now.dt > end.time;
 }
 
+/// After a rest the controller asks for steps as long as a slice, and learns better only by trying one.
+bool FineStepper::falls_short() {
+  const Instant now = current_instant(ts_);
+  const PetscReal end = slicing_.boundary(run_.slice + 1).time;
+  const PetscReal length = end - slicing_.boundary(run_.slice).time;
+  if (!slicing_.adaptive() || has_reached(now.time, end) || end - now.time < length / 4) return false;
+  Snapshot before;
+  take_snapshot(ts_, before);
+  take_step(std::nullopt);
+  const bool cut = asked(TSGetTime, ts_) - now.time < std::min(now.dt, end - now.time) / 2;
+  restore_snapshot(before, ts_);
+  return cut;
+}
+
 void FineStepper::take_step(std::optional<PetscReal> cut_to) {
   if (cut_to) check(TSSetTimeStep(ts_, *cut_to - asked(TSGetTime, ts_)));
   meter_.take_step(ts_);
@@ -168,19 +182,18 @@ PetscReal FineStepper::print_at(PetscInt boundary, Vec state) {
 }
 
 void FineStepper::add_to_path(bool last) {
-  Path *path = helpers.tangent != nullptr ? helpers.tangent->path() : nullptr;
   const auto read = [this](Reals &rows) {
     rows.resize(local_state_size(ts_));
     read_state(ts_, rows.data());
   };
-  if (path != nullptr) path->add(asked(TSGetTime, ts_), read, last);
+  if (path_ != nullptr) path_->add(asked(TSGetTime, ts_), read, last);
 }
 
 void FineStepper::run_to_handover(const SliceStart &start, FineStates &states, FineRecord &record) {
   constexpr PetscInt steps_between_readings = 8;
   const PetscReal effort_at_start = meter_.reading().effort;
   const PetscInt last_step = slicing_.boundary(run_.slice + 1).step;
-  while (!at_handover()) {
+  while (!at_handover() || falls_short()) {
     if (events_) take_snapshot(ts_, states.handover);
     record.steps_to_handover = static_cast<PetscReal>(steps_taken());
     const bool may_be_last = slicing_.adaptive() || events_ || asked(TSGetStepNumber, ts_) + 3 >= last_step;
@@ -190,8 +203,14 @@ void FineStepper::run_to_handover(const SliceStart &start, FineStates &states, F
     add_to_path(false);
     if (helpers.after_step) helpers.after_step();
     if (!start.exact && steps_taken() % steps_between_readings == 0 &&
-        meter_.reading().effort - effort_at_start > helpers.most_effort)
+        meter_.reading().effort - effort_at_start > helpers.most_effort) {
+      const Instant now = current_instant(ts_);
+      record.work.steps = static_cast<PetscReal>(steps_taken());
+      record.end_time = now.time;
+      record.steps_left =
+          std::max<PetscReal>(1, (slicing_.boundary(run_.slice + 1).time - now.time) / now.dt);
       throw PropagationFailure(PETSC_ERR_NOT_CONVERGED, "The slice takes far more work than expected");
+    }
   }
   take_snapshot(ts_, states.handover);
   record.steps_to_handover = static_cast<PetscReal>(steps_taken());
@@ -199,11 +218,11 @@ void FineStepper::run_to_handover(const SliceStart &start, FineStates &states, F
 
 /// Crosses what is left in one step and again in two, whose difference shows the error of a step. Returns
 /// false at an event.
-bool FineStepper::reach_boundary(FineStates &states) {
+bool FineStepper::reach_boundary(FineStates &states, bool measured) {
   const Instant from = current_instant(ts_);
   const PetscReal end = slicing_.boundary(run_.slice + 1).time;
   if (has_reached(from.time, end)) return true;
-  const bool compared = slicing_.slices() > 1 && end - from.time > 0.2 * from.dt;
+  const bool compared = measured && slicing_.slices() > 1 && end - from.time > 0.2 * from.dt;
   if (compared) {
     const UncontrolledSteps uncontrolled(ts_);
     take_step(end);
@@ -214,8 +233,8 @@ bool FineStepper::reach_boundary(FineStates &states) {
     const PetscReal now = asked(TSGetTime, ts_);
     const auto output = std::find_if(output_times_.begin(), output_times_.end(),
                                      [&](PetscReal time) { return !has_reached(now, time); });
-    const PetscReal half = (end - from.time) / 2;
-    const PetscReal reach = std::min(half, std::max(asked(TSGetTimeStep, ts_), half / 4));
+    const PetscReal part = (end - from.time) / (compared || end - from.time > from.dt ? 2 : 1);
+    const PetscReal reach = std::min(part, std::max(asked(TSGetTimeStep, ts_), part / 4));
     PetscReal target = now + 1.1 * reach < end ? now + reach : end;
     if (output != output_times_.end()) target = std::min(target, *output);
     if (!step(target, helpers.keeper != nullptr && helpers.keeper->keeps_all())) return false;
@@ -252,7 +271,8 @@ void FineStepper::advance(PetscInt slice, const SliceStart &start, FineStates &s
   states.local_error = {};
   begin(slice, start, record);
   if (helpers.keeper != nullptr) helpers.keeper->begin_slice(slice);
-  if (Path *path = helpers.tangent != nullptr ? helpers.tangent->path() : nullptr) path->clear();
+  path_ = helpers.tangent != nullptr && !start.final ? helpers.tangent->path() : nullptr;
+  if (path_ != nullptr) path_->clear();
   add_to_path(false);
   resume();
 
@@ -266,7 +286,7 @@ void FineStepper::advance(PetscInt slice, const SliceStart &start, FineStates &s
     run_to_handover(start, states, record);
     record.work = run_.work;
     record.work.add_difference(meter_.reading(), before);
-    if (!record.halted && slicing_.adaptive()) record.halted = !reach_boundary(states);
+    if (!record.halted && slicing_.adaptive()) record.halted = !reach_boundary(states, !start.final);
   });
   if (record.halted) restore_snapshot(states.handover, ts_);
   if (helpers.keeper != nullptr) helpers.keeper->end_slice();
@@ -284,7 +304,7 @@ void FineStepper::advance(PetscInt slice, const SliceStart &start, FineStates &s
   unsolved_ = function != nullptr && local_size(function) == local_size(states.end) ? copy_of(function)
                                                                                     : Handle<Vec>();
   add_to_path(true);
-  if (helpers.tangent != nullptr && is_finite(states.end)) helpers.tangent->follow(slice, record.work.effort);
+  if (path_ != nullptr && is_finite(states.end)) helpers.tangent->follow(slice, record.work.effort);
   if (!record.halted && slice + 1 < slicing_.slices()) overrun(start, states, record);
 }
 

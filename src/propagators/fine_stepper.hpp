@@ -83,8 +83,9 @@ private:
   PetscInt steps_taken() const { return asked(TSGetStepNumber, ts_) - run_.first_step; }
   bool ends_solve_exactly() const;
   bool at_handover() const;
+  bool falls_short();
   void run_to_handover(const SliceStart &start, FineStates &states, FineRecord &record);
-  bool reach_boundary(FineStates &states);
+  bool reach_boundary(FineStates &states, bool measured);
   void overrun(const SliceStart &start, FineStates &states, FineRecord &record);
   PetscReal print_at(PetscInt boundary, Vec state);
   void add_to_path(bool last);
@@ -104,6 +105,7 @@ private:
   Run run_;
   std::optional<EventWatch> events_;
   NewtonGuess *guess_ = nullptr;
+  Path *path_ = nullptr;
   std::map<PetscInt, Run> sampled_;
   /// What the solver left of the residual in the last step.
   Handle<Vec> unsolved_;

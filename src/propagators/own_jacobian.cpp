@@ -7,6 +7,9 @@ namespace pintcast {
 namespace {
 
 constexpr PetscReal relative_step = 1e-7;
+/// Of an entry, relative to its field. Round-off spoils shorter steps, and longer ones the entries ahead of a
+/// front.
+constexpr PetscReal least_scale = 1e-2;
 constexpr PetscInt most_dense_rows = 32;
 
 /// PETSc's versions declare the function of a colouring with different types.
@@ -155,7 +158,7 @@ void OwnJacobian::aim(const Point &point, PetscReal state_weight, PetscReal shif
   const ReadArray values(point.state);
   const WriteArray scales(scales_);
   for (PetscInt i = 0, rows = local_size(scales_); i < rows; ++i)
-    scales.data()[i] = std::max(scales.data()[i], std::abs(values.data()[i]));
+    scales.data()[i] = std::max(least_scale * scales.data()[i], std::abs(values.data()[i]));
 }
 
 void OwnJacobian::residual_after(Vec steps, Vec result) {

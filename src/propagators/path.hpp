@@ -14,6 +14,8 @@ public:
   /// Keeps the state if it is its turn, or if it is the `last`.
   void add(PetscReal time, const std::function<void(Reals &rows)> &read, bool last = false);
   const Reals &times() const { return times_; }
+  /// Every so many states are kept.
+  PetscInt stride() const { return stride_; }
   const Reals &state(PetscInt index) const { return states_[index]; }
   /// By a polynomial through the `points` nearest states.
   void interpolate(PetscReal time, PetscInt points, Vec result) const;

@@ -33,6 +33,11 @@ PetscReal Survey::steps_for(const CoarseKit &kit, PetscReal effort) {
          (kit.factoring_effort + stages * (kit.solving_effort + 5 * kit.meter.effort_of_function() + 4000));
 }
 
+PetscReal Survey::steps_like(PetscReal dt) const {
+  const std::size_t early = std::min<std::size_t>(3, times_.size() - 1);
+  return (times_[early] - times_[0]) / dt * crowding_.back() / crowding_[early];
+}
+
 void Survey::set_tolerance(PetscReal tolerance) {
   Gauge(kit_.equation.fields(), integrator_.state()).typical_entries(scratch_, 1e-2);
   check(VecScale(scratch_, tolerance));

@@ -26,6 +26,8 @@ public:
   /// The ends of its steps, and how many steps of a tighter tolerance would have led to each, up to a factor.
   const Reals &times() const { return times_; }
   const Reals &crowding() const { return crowding_; }
+  /// Roughly how many steps an integrator takes in all, if it begins with steps of size `dt`.
+  PetscReal steps_like(PetscReal dt) const;
   void state_at(PetscReal time, Vec state) const { path_.interpolate(time, remembers_all_ ? 4 : 2, state); }
 
 private:

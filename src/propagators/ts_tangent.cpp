@@ -3,6 +3,7 @@
 #include "parareal/judge.hpp"
 #include "support/collective.hpp"
 #include "support/log_event.hpp"
+#include "support/memory_pages.hpp"
 
 namespace pintcast {
 namespace {
@@ -31,8 +32,8 @@ TsTangent::TsTangent(CoarseKit &kit, const Slicing &slicing, Vec like, std::opti
       std::clamp((memory_for_factors + 1.5 * own) / kit.bytes_per_factorization, 1.0, 1e4));
 }
 
-/// For each interval of the path, how much the rate changes relative to itself since the start. That is about
-/// the length of the interval in the time scale of the motion.
+/// For each point of the path, how much the rate has changed relative to itself since the start. That is
+/// about the time in the scale of the motion. Rates span a few steps, since single steps may zigzag.
 Reals TsTangent::turning_along_path() {
   const Reals &times = path_.times();
   const PetscInt intervals = count(times) - 1;
@@ -41,12 +42,17 @@ Reals TsTangent::turning_along_path() {
   Gauge(kit_.equation.fields(), right_side_).typical_entries(stage_, 1e-12);
   check(VecReciprocal(stage_));
   const ReadArray weights(stage_);
-  Matrix squares(2, intervals);
+  const PetscInt stride = std::max<PetscInt>(1, (intervals >= 16  ? 4
+                                                 : intervals >= 6 ? 2
+                                                                  : 1) /
+                                                    path_.stride());
+  const PetscInt spans = intervals / stride;
+  Matrix squares(2, spans);
   Reals last(rows);
-  for (PetscInt j = 0; j < intervals; ++j) {
-    const PetscScalar *from = path_.state(j).data();
-    const PetscScalar *to = path_.state(j + 1).data();
-    const PetscReal per_time = 1 / (times[j + 1] - times[j]);
+  for (PetscInt j = 0; j < spans; ++j) {
+    const PetscScalar *from = path_.state(j * stride).data();
+    const PetscScalar *to = path_.state((j + 1) * stride).data();
+    const PetscReal per_time = 1 / (times[(j + 1) * stride] - times[j * stride]);
     PetscReal speed = 0;
     PetscReal bend = 0;
     for (PetscInt i = 0; i < rows; ++i) {
@@ -63,58 +69,70 @@ Reals TsTangent::turning_along_path() {
   const PetscReal slowest = 1e-4 / (times.back() - times.front());
   const PetscReal floor = slowest * slowest * static_cast<PetscReal>(global_size(stage_));
   Reals turning(intervals + 1);
-  for (PetscInt j = 1; j < intervals; ++j)
-    turning[j + 1] =
-        turning[j] + std::sqrt(squares(1, j) / std::max({squares(0, j), squares(0, j - 1), floor}));
+  for (PetscInt i = 0; spans > 1 && i < intervals; ++i) {
+    const PetscInt j = std::clamp<PetscInt>((i + stride / 2) / stride, 1, spans - 1);
+    const PetscReal turn = std::sqrt(squares(1, j) / std::max({squares(0, j), squares(0, j - 1), floor}));
+    turning[i + 1] = turning[i] + turn / static_cast<PetscReal>(stride);
+  }
   return turning;
 }
 
-void TsTangent::follow(PetscInt slice, PetscReal fine_effort) {
-  if (paths_kept_) return;
-  Slice &own = slices_[slice];
-  release(own);
-  own = {};
+/// Half of the steps go by the turning, and half by the fine steps.
+std::vector<TsTangent::Node> TsTangent::nodes_along_path(const Reals &turning, PetscInt steps) {
   const Reals &times = path_.times();
   const PetscInt intervals = count(times) - 1;
-  own.resolved = true;
-  if (intervals < 1) return;
-  const Reals turning = turning_along_path();
-  const PetscReal total = turning.back();
-
-  // Accuracy is bought while it is cheap beside the fine steps; to follow the path at all may cost more.
-  const auto slices = static_cast<PetscReal>(slicing_.slices());
-  const PetscReal per_step = preparing_ + (slicing_.adaptive() ? 2 : 1) * slices * applying_;
-  const PetscReal affordable = std::max(fine_effort, affordable_loss(0)) / per_step;
-  PetscReal wanted =
-      std::max(std::min(2 + total / 0.05, 0.2 * affordable), std::min(0.5 + total, affordable));
-  if (!explicit_) wanted = std::min(wanted, static_cast<PetscReal>(most_factors_));
-  const PetscInt steps = std::clamp<PetscInt>(given_steps_.value_or(std::lround(wanted)), 1, intervals);
-  own.resolved = total <= 1.5 * static_cast<PetscReal>(steps);
-
-  const auto position = [&](PetscInt j) {
+  const PetscInt rows = local_size(stage_);
+  const auto position = [&, total = turning.back()](PetscInt j) {
     return (turning[j] + static_cast<PetscReal>(j) / static_cast<PetscReal>(intervals) * (1 + total)) /
            (1 + 2 * total);
   };
+  std::vector<Node> nodes;
   for (PetscInt step = 1, from = 0; step <= steps; ++step) {
     PetscInt to = from + 1;
     const PetscReal goal = static_cast<PetscReal>(step) / static_cast<PetscReal>(steps);
     while (to < intervals - (steps - step) && (step == steps || position(to) + position(to + 1) < 2 * goal))
       ++to;
-    Node node{(times[from] + times[to]) / 2, times[to] - times[from], duplicate(stage_), duplicate(stage_)};
-    path_.interpolate(node.time, 2, node.state);
-    copy_in(path_.state(to).data(), node.rate);
-    axpy(local_size(stage_), -1, path_.state(from).data(), WriteArray(node.rate).data());
-    check(VecScale(node.rate, 1 / node.length));
-    own.nodes.push_back(std::move(node));
+    Node node{(times[from] + times[to]) / 2, times[to] - times[from], Reals(rows), Reals(rows)};
+    path_.interpolate(node.time, 2, stage_);
+    copy_out(stage_, node.state.data());
+    axpy(rows, 1 / node.length, path_.state(to).data(), node.rate.data());
+    axpy(rows, -1 / node.length, path_.state(from).data(), node.rate.data());
+    nodes.push_back(std::move(node));
     from = to;
+  }
+  return nodes;
+}
+
+void TsTangent::follow(PetscInt slice, PetscReal fine_effort) {
+  Slice &own = slices_[slice];
+  release(own);
+  own = {};
+  const PetscInt intervals = count(path_.times()) - 1;
+  if (intervals < 1) return;
+  const Reals turning = turning_along_path();
+  own.turning = turning.back();
+
+  // Accuracy is bought while it is cheap beside the fine steps; to follow the path at all may cost more.
+  const PetscReal per_step = preparing_ + static_cast<PetscReal>(slicing_.slices()) * applying_;
+  const PetscReal affordable = std::max(fine_effort, affordable_loss(0)) / per_step;
+  const PetscReal fewest = std::min(0.5 + own.turning, affordable);
+  const PetscReal accurate = 2 + own.turning / 0.05;
+  for (const Care care : {brisk, thorough}) {
+    PetscReal wanted = std::max(fewest, care == brisk ? std::min(accurate, 0.15 * affordable)
+                                                      : std::min(4 * accurate, 0.5 * affordable));
+    if (!explicit_) wanted = std::min(wanted, static_cast<PetscReal>(most_factors_));
+    own.nodes[care] = nodes_along_path(
+        turning, std::clamp<PetscInt>(given_steps_.value_or(std::lround(wanted)), 1, intervals));
   }
 }
 
-Tangent::Outlook TsTangent::outlook(PetscInt slice) const {
+Tangent::Outlook TsTangent::outlook(PetscInt slice, Care care) const {
   const auto found = slices_.find(slice);
   if (found == slices_.end()) return {};
-  const auto steps = static_cast<PetscReal>(found->second.nodes.size());
-  return {found->second.resolved, steps, paths_kept_ ? 0 : steps * preparing_, steps * applying_ + 1000};
+  const Slice &own = found->second;
+  const auto steps = static_cast<PetscReal>(own.nodes[care].size());
+  const bool prepared = paths_kept_ && own.care == care;
+  return {own.turning <= 1.5 * steps, steps, prepared ? 0 : steps * preparing_, steps * applying_ + 1000};
 }
 
 TsTangent::Factored TsTangent::factor(const Node &node) {
@@ -132,7 +150,9 @@ TsTangent::Factored TsTangent::factor(const Node &node) {
     factored = std::move(spare_.back());
     spare_.pop_back();
   }
-  const OwnJacobian::Point point{node.time, node.state, node.rate};
+  copy_in(node.state.data(), stage_);
+  copy_in(node.rate.data(), right_side_);
+  const OwnJacobian::Point point{node.time, stage_, right_side_};
   factored.shift = 1 / (sdirk_gamma * node.length);
   jacobian.evaluate(point, 1, factored.shift, factored.matrix);
   CoarseKit::factor(factored.solver);
@@ -170,20 +190,28 @@ void TsTangent::release(Slice &slice) {
   slice.factors.clear();
 }
 
-void TsTangent::prepare(PetscInt slice, bool due) {
+void TsTangent::prepare(PetscInt slice, Care care, bool due) {
   const Logged logged(Event::coarse);
   Slice &own = slices_[slice];
   if (due && last_prepared_ != slice && slices_[last_prepared_].borrowed) release(slices_[last_prepared_]);
-  if (own.factors.size() == own.nodes.size() || own.derivative.size() > 0) return;
-  own.borrowed = !explicit_ && factors_in_use_ + count(own.nodes) > most_factors_;
+  const std::vector<Node> &nodes = own.nodes[care];
+  if (std::exchange(own.care, care) != care) {
+    release(own);
+    own.derivative = {};
+  }
+  if (own.factors.size() == nodes.size() || own.derivative.size() > 0) return;
+  own.borrowed = !explicit_ && factors_in_use_ + count(nodes) > most_factors_;
   if (own.borrowed && !due) return;
   last_prepared_ = slice;
   release(own);
+  if (!explicit_ && nodes.size() > spare_.size())
+    expect_allocations(static_cast<PetscReal>(nodes.size() - spare_.size()) *
+                       (2e4 + kit_.bytes_per_factorization));
   const PetscInt rows = local_size(stage_);
   Matrix derivative = explicit_ ? Matrix::identity(rows) : Matrix();
   const Handle<Vec> column = explicit_ ? duplicate(stage_) : Handle<Vec>();
   kit_.equation.speculate([&] {
-    for (const Node &node : own.nodes) {
+    for (const Node &node : nodes) {
       own.factors.push_back(factor(node));
       ++factors_in_use_;
       for (PetscInt j = 0; j < derivative.columns(); ++j) {

@@ -20,15 +20,16 @@ public:
   Path *path() { return paths_kept_ ? nullptr : &path_; }
   void follow(PetscInt slice, PetscReal fine_effort);
 
-  Outlook outlook(PetscInt slice) const override;
+  Outlook outlook(PetscInt slice, Care care) const override;
   void keep_paths() override { paths_kept_ = true; }
-  void prepare(PetscInt slice, bool due) override;
+  void prepare(PetscInt slice, Care care, bool due) override;
   void apply(PetscInt slice, Vec change) override;
 
 private:
   struct Node {
     PetscReal time, length;
-    Handle<Vec> state, rate;
+    /// This rank's rows.
+    Reals state, rate;
   };
   struct Factored {
     Handle<Mat> matrix;
@@ -39,8 +40,11 @@ private:
     PetscReal shift = 0;
   };
   struct Slice {
-    std::vector<Node> nodes;
-    bool resolved = false;
+    /// For each degree of care.
+    std::array<std::vector<Node>, 2> nodes;
+    PetscReal turning = 0;
+    /// Of the factors or the derivative.
+    Care care = brisk;
     std::vector<Factored> factors;
     /// The whole derivative, for a small system.
     Matrix derivative;
@@ -49,6 +53,7 @@ private:
   };
 
   Reals turning_along_path();
+  std::vector<Node> nodes_along_path(const Reals &turning, PetscInt steps);
   Factored factor(const Node &node);
   void step(const Factored &factored, Vec change);
   void release(Slice &slice);

@@ -5,12 +5,14 @@
 #include "propagators/coarse_stepper.hpp"
 #include "propagators/time_plan.hpp"
 #include "rom/reduced_model.hpp"
+#include "support/memory_pages.hpp"
 
 namespace pintcast {
 
 Assembly::Assembly(const Problem &problem, const Method &method, const PararealSettings &settings,
                    StepKeeper &keeper, std::function<void()> after_step)
     : problem_(problem), method_(method), init_(method.init),
+      safeguard_(settings.stopping.safeguard && !settings.stopping.wants_exact()),
       fine_(problem.equation, problem.meter, problem.slicing, problem.origin),
       kit_(problem.equation, problem.meter, settings.coarse_solver) {
   TS ts = problem.equation.ts();
@@ -34,6 +36,8 @@ Assembly::Assembly(const Problem &problem, const Method &method, const PararealS
   // The groups are alike in this, but for a solver that fails by chance on one.
   const auto has = [&](bool part) { return reduced(problem.comms.time(), MPI_MIN, part ? 1 : 0) > 0; };
 
+  // The fit, the Jacobian and its first factors take about this much for each unknown.
+  if (sliced) charged([&] { expect_allocations(2e5 + 3e3 * local_size(problem.initial)); });
   // A single slice has no start values to forecast, but its guesses gain from the fit.
   if (init_ == global_method && (sliced || method.newton_guess)) forecast();
   if (sliced) charged([&] { try_first_steps(settings); });
@@ -138,11 +142,47 @@ void Assembly::survey() {
   }
 }
 
+void Assembly::limit_slices(PetscReal steps) {
+  if (!safeguard_ || pilot_ == nullptr) return;
+  const PetscReal effort = steps * pilot_->effort_per_step;
+  fine_.helpers.most_effort =
+      4 * effort / static_cast<PetscReal>(problem_.slicing.slices()) + affordable_loss(effort);
+}
+
+bool Assembly::can_slice_anew() const {
+  const Slicing &slicing = problem_.slicing;
+  if (!safeguard_ || !slicing.adaptive() || components_.initializer == nullptr) return false;
+  return global_ ? global_->covers(slicing.slices())
+                 : survey_ && survey_->remembers_all() && survey_->times().size() > 1;
+}
+
+void Assembly::slice_anew(const Sweep &sweep) {
+  Slicing &slicing = problem_.slicing;
+  StepDensity density{{slicing.boundary(0).time}, {0}};
+  const auto add = [&](PetscReal time, PetscReal steps) {
+    if (time <= density.times.back()) return;
+    density.times.push_back(time);
+    density.steps.push_back(density.steps.back() + std::max<PetscReal>(1, steps));
+  };
+  for (PetscInt n = 0; n < slicing.slices(); ++n) {
+    const FineRecord &fine = sweep.slices[n].fine;
+    if (fine.steps_left > 0) add(fine.end_time, fine.work.steps);
+    add(slicing.boundary(n + 1).time, fine.steps_left > 0 ? fine.steps_left : fine.work.steps);
+  }
+  TS ts = problem_.equation.ts();
+  restore_snapshot(problem_.origin, ts);
+  slicing =
+      slice_adaptive_steps(ts, density.times.back(), density, slicing.slices(), problem_.comms.groups());
+  limit_slices(density.steps.back());
+}
+
 void Assembly::choose_propagators(const PararealSettings &settings) {
   const Slicing &slicing = problem_.slicing;
   const auto slices = static_cast<PetscReal>(slicing.slices());
-  if (settings.stopping.safeguard && !settings.stopping.wants_exact() && pilot_ != nullptr)
-    fine_.helpers.most_effort = 4 * serial_effort_ / slices + affordable_loss(serial_effort_);
+  // Steps that a survey expects to be few may be held down by stability, which the first sweep will show.
+  const bool surveyed = survey_ && can_slice_anew();
+  limit_slices(surveyed ? std::min(problem_.expected_steps, 2 * survey_->steps_like(pilot_->instant.dt))
+                        : problem_.expected_steps);
   if (init_ == shell_method && settings.init_function)
     components_.initializer = &shell_.emplace(problem_.equation.ts(), slicing, settings.init_function);
   components_.tangent_corrects = method_.coarse == tangent_method;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "forecast/global_forecast.hpp"
+#include "parareal/sweep.hpp"
 #include "propagators/fine_stepper.hpp"
 #include "propagators/survey.hpp"
 #include "solver/method.hpp"
@@ -30,6 +31,10 @@ public:
   const Components &components() const { return components_; }
   /// Of all that it has done, had each slice a group of its own.
   const Cost &cost() const { return cost_; }
+  /// Whether its start values are at hand at any time.
+  bool can_slice_anew() const;
+  /// Cuts the slices so that the steps of this sweep would fall evenly.
+  void slice_anew(const Sweep &sweep);
   bool forecasts() const { return global_.has_value(); }
   /// Where the survey found an event so near that slices are of no use.
   std::optional<PetscReal> near_event() const { return near_event_; }
@@ -42,6 +47,7 @@ private:
   Response response() const;
   void try_first_steps(const PararealSettings &settings);
   void survey();
+  void limit_slices(PetscReal steps);
   void choose_propagators(const PararealSettings &settings);
   Propagator *make_propagator(const std::string &name, const PararealSettings &settings);
   NewtonGuess *guesses();
@@ -49,6 +55,7 @@ private:
   Problem problem_;
   const Method &method_;
   std::string init_;
+  bool safeguard_;
   FineStepper fine_;
   CoarseKit kit_;
   const FineStepper::Pilot *pilot_ = nullptr;

@@ -81,7 +81,8 @@ void Verifier::solve_ahead(const Slicing &slicing) {
 }
 
 void Verifier::compare(TsEquation &equation, const Slicing &slicing, const Snapshot &origin,
-                       Iteration &iteration, const IterationResult &result, PetscReal end_time) {
+                       Iteration &iteration, const IterationResult &result, PetscReal end_time,
+                       bool end_alone) {
   wall_spent_ -= wall_seconds();
   const PetscInt slices = result.slices();
   if (!ahead_) {
@@ -91,7 +92,7 @@ void Verifier::compare(TsEquation &equation, const Slicing &slicing, const Snaps
   const Handle<Vec> plain = copy_of_state(ts_);
   const PetscReal length = end_time - slicing.boundary(0).time;
   Reals errors(equation.fields().names.size() + 1);
-  for (PetscInt n = 0; n < slices; ++n) {
+  for (PetscInt n = end_alone ? slices - 1 : 0; n < slices; ++n) {
     const PetscReal time = n + 1 < slices ? slicing.boundary(n + 1).time : end_time;
     const auto found = std::find_if(times_.begin(), times_.end(), [&](PetscReal kept) {
       return std::abs(kept - time) <= 1e-6 * slicing.boundary(n).dt;

@@ -18,7 +18,7 @@ public:
   /// After a window. One that solve_ahead() does not reach, because the end was not known or the program has
   /// changed the course, is solved again from `origin`.
   void compare(TsEquation &equation, const Slicing &slicing, const Snapshot &origin, Iteration &iteration,
-               const IterationResult &result, PetscReal end_time);
+               const IterationResult &result, PetscReal end_time, bool end_alone);
   /// The program has done something that the plain steps did not know of.
   void forget_states() { ahead_ = false; }
   /// A serial step of the solve itself.

@@ -80,6 +80,35 @@ bool has_solution(Verdict verdict) {
          verdict == Verdict::finished_serially || verdict == Verdict::too_many_iterations;
 }
 
+Stopping stopping_for(const SolveContext &context, const WindowRequest &request) {
+  Stopping stopping = context.settings.parareal.stopping;
+  stopping.share = request.tolerance_share;
+  stopping.watched = request.watched;
+  // A memory keeps the states on the way, and a tolerance that the user gives is held wherever it can be.
+  const bool needs_all =
+      stopping.given_rtol || has_events(context.ts) || context.settings.forecast.learned != nullptr;
+  stopping.end_alone = !request.watched && (is_adaptive(context.ts) || !needs_all);
+  return stopping;
+}
+
+/// Runs iterations until one stands. The result holds the sweeps of all.
+void iterate(const SolveContext &context, const std::function<Iteration &(const Components &)> &start,
+             Assembly &assembly, WindowLearning &learning, WindowOutcome &outcome) {
+  Components components = learning.added_to(assembly.components());
+  const bool own_starts = components.initializer == assembly.components().initializer;
+  components.can_slice_anew = context.comms.largest(own_starts && assembly.can_slice_anew() ? 0 : 1) == 0;
+  IterationResult &result = outcome.result;
+  for (bool again = true; again; components.can_slice_anew = false) {
+    Iteration &iteration = start(components);
+    const std::vector<Sweep> earlier = std::move(result.sweeps);
+    result = iteration.run(context.commentary, outcome.setup.effort);
+    result.sweeps.insert(result.sweeps.begin(), earlier.begin(), earlier.end());
+    const bool lopsided = result.verdict == Verdict::lopsided;
+    if (lopsided) context.comms.together([&] { assembly.slice_anew(result.sweeps.back()); });
+    again = lopsided || (has_solution(result.verdict) && learning.wants_another_run(iteration, result));
+  }
+}
+
 } // namespace
 
 WindowOutcome solve_window(const SolveContext &context, const WindowRequest &request) {
@@ -142,18 +171,13 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     if (!assembly.lack().empty())
       context.commentary.notice("going without the coarse propagator: " + assembly.lack());
 
-    Stopping stopping = settings.parareal.stopping;
-    stopping.share = request.tolerance_share;
-    stopping.watched = request.watched;
-    const Components components = learning.added_to(assembly.components());
-    const IterationResult &result = outcome.result;
+    const Stopping stopping = stopping_for(context, request);
     std::optional<Iteration> iteration;
-    do {
-      iteration.emplace(comms, relay, slicing, components, stopping, context.meter, initial);
-      const std::vector<Sweep> earlier = std::move(outcome.result.sweeps);
-      outcome.result = iteration->run(context.commentary, outcome.setup.effort);
-      outcome.result.sweeps.insert(result.sweeps.begin(), earlier.begin(), earlier.end());
-    } while (has_solution(result.verdict) && learning.wants_another_run(*iteration, result));
+    const auto start_iteration = [&](const Components &components) -> Iteration & {
+      return iteration.emplace(comms, relay, slicing, components, stopping, context.meter, initial);
+    };
+    iterate(context, start_iteration, assembly, learning, outcome);
+    const IterationResult &result = outcome.result;
     if (result.verdict == Verdict::open_seam) {
       outcome.seam_time = slicing.boundary(result.open_seam).time;
       outcome.lasting_change = witness.change();
@@ -166,7 +190,8 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     if (outcome.work.steps == 0) return outcome;
     learning.keep(result, assembly.forecasts());
     if (context.verifier != nullptr)
-      context.verifier->compare(*source->equation, slicing, origin, *iteration, result, outcome.end_time);
+      context.verifier->compare(*source->equation, slicing, origin, *iteration, result, outcome.end_time,
+                                stopping.end_alone);
   }
   outcome.replay = std::make_unique<Replay>(ts, comms, std::move(*source));
   return outcome;
