@@ -3,6 +3,12 @@ file(GLOB core_sources CONFIGURE_DEPENDS
   support/*.cpp internals/*.cpp spacetime/*.cpp model/*.cpp parareal/*.cpp forecast/*.cpp propagators/*.cpp
   replay/*.cpp adjoint/*.cpp rom/*.cpp solver/*.cpp)
 add_library(pintcast_core STATIC ${core_sources})
+foreach(source ${core_sources})
+  get_filename_component(folder ${source} DIRECTORY)
+  get_filename_component(folder ${folder} NAME)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+set_target_properties(pintcast_core PROPERTIES UNITY_BUILD_MODE GROUP)
 target_include_directories(pintcast_core PUBLIC . ../include)
 target_link_libraries(pintcast_core PUBLIC PkgConfig::PINTCAST_SLEPC pintcast::petsc ${PINTCAST_BLAS_LAPACK})
 
@@ -23,11 +29,8 @@ add_executable(pintcast::tool ALIAS pintcast_tool)
 target_link_libraries(pintcast_tool PRIVATE pintcast_core)
 set_target_properties(pintcast_tool PROPERTIES OUTPUT_NAME pintcast EXPORT_NAME tool)
 
-# Most of the compiler's time would go to these headers.
-foreach(target pintcast_core pintcast pintcast_tool)
-  target_precompile_headers(${target} PRIVATE
-    <algorithm> <cmath> <functional> <iomanip> <map> <memory> <optional> <sstream> <vector> <petscts.h> <slepcbv.h>)
-endforeach()
+target_precompile_headers(pintcast_core PRIVATE
+  <algorithm> <cmath> <functional> <iomanip> <map> <memory> <optional> <sstream> <vector> <petscts.h> <slepcbv.h>)
 
 # What `pintcast run` preloads. It enters every process that the program starts, so it links no MPI or sanitizer.
 include(../cmake/MapMpiCalls.cmake)
