@@ -47,10 +47,9 @@ def tutorial_folder() -> Path:
     raise FileNotFoundError("PETSc's tutorials are not installed. On Debian they are in libpetsc3.18-dev-examples")
 
 
-def blas_flags() -> list[str]:
-    """Some tutorials call BLAS themselves."""
+def petsc_variable(name: str) -> list[str]:
     variables = Path(configured("PINTCAST_PETSC_PREFIX")) / "lib/petsc/conf/petscvariables"
-    found = re.search(r"^BLASLAPACK_LIB *=(.*)$", variables.read_text() if variables.exists() else "", re.MULTILINE)
+    found = re.search(rf"^{name} *=(.*)$", variables.read_text() if variables.exists() else "", re.MULTILINE)
     return shlex.split(found.group(1)) if found else []
 
 
@@ -62,14 +61,19 @@ def tutorial(*sources: str) -> Path:
         return program
     scratch = program.with_name(f"{program.name}.{os.getpid()}")
     scratch.mkdir(parents=True, exist_ok=True)
-    compiler = {".c": "mpicc", ".cxx": "mpicxx"}.get(paths[0].suffix, "mpif90")
+    # Several MPIs may be installed, so take PETSc's own compilers.
+    language = {".c": "CC", ".cxx": "CXX"}.get(paths[0].suffix, "FC")
+    compiler = petsc_variable(language)
+    if not compiler:
+        raise RuntimeError(f"{sources[0]} does not compile: this PETSc has no {language}")
     flags = ";".join(configured(f"PINTCAST_PETSC_{kind}") for kind in ("CFLAGS", "LDFLAGS")).split(";")
-    flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm", *blas_flags()]
-    flags += shlex.split("-ffree-line-length-none" if compiler == "mpif90" else "")
+    # Some tutorials call BLAS themselves.
+    flags += [f"-Wl,-rpath,{configured('PINTCAST_PETSC_LIBDIR')}", "-lm", *petsc_variable("BLASLAPACK_LIB")]
+    flags += shlex.split("-ffree-line-length-none" if language == "FC" else "")
     if configured("PINTCAST_SANITIZE") == "ON":
         # A sanitized plugin needs these runtimes from the start.
         flags += ["-fsanitize=address", "-Wl,--no-as-needed", "-lstdc++"]
-    built = subprocess.run([compiler, "-O2", "-w", *map(str, paths), *filter(None, flags), "-o", "program"],
+    built = subprocess.run([*compiler, "-O2", "-w", *map(str, paths), *filter(None, flags), "-o", "program"],
                            cwd=scratch, capture_output=True, text=True)
     if built.returncode != 0:
         raise RuntimeError(f"{sources[0]} does not compile:\n{built.stderr[-2000:]}")

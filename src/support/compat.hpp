@@ -37,6 +37,15 @@ private:
 #endif
 };
 
+/// From 3.20 logging is done by objects, which PETSc destroys after the last hook of PetscFinalize().
+inline PetscErrorCode stop_log_handlers() {
+#if PETSC_VERSION_GE(3, 20, 0) && defined(PETSC_USE_LOG)
+  for (const auto &slot : PetscLogHandlers)
+    if (slot.handler != nullptr) PetscCall(PetscLogHandlerStop(slot.handler));
+#endif
+  return PETSC_SUCCESS;
+}
+
 /// Makes `object` own `payload` and delete it when the object is destroyed.
 template <class Payload>
 PetscErrorCode compose_owned(PetscObject object, const char *key, Payload *payload) {

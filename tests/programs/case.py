@@ -3,8 +3,22 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from harness import BURGERS, PLUGIN, parareal, read_vectors, record_and_train, run
+from harness import BURGERS, PLUGIN, configured, parareal, read_vectors, record_and_train, run
 from problems import mu
+
+PREFIX = Path(configured("PINTCAST_PETSC_PREFIX"))
+# PETSc installs petsc4py in the first place, and Debian in the second.
+PYTHON = {"PYTHONPATH": str(place) for place in (PREFIX / "lib", PREFIX / "lib/python3/dist-packages")
+          if (place / "petsc4py").exists()}
+needs_python = unittest.skipUnless(PYTHON and configured("PINTCAST_SANITIZE") != "ON", "Python cannot load this plugin")
+
+
+def petsc_has(feature):
+    header = Path(configured("PINTCAST_PETSC_CONFIGURATION")).read_text()
+    return re.search(rf"define PETSC_({feature}) ", header) is not None
+
+
+HAS_FORTRAN = petsc_has("HAVE_FORTRAN|USE_FORTRAN_BINDINGS")
 
 
 class Case(unittest.TestCase):

@@ -26,7 +26,7 @@ def function(ts, time, u, rate, result):
 
 def monitor(ts, step, time, u):
     PETSc.Sys.Print(f"step {step} time {time:.3f} norm {u.norm():.9f}")
-    if at("desert_at", time) and os.environ["OMPI_COMM_WORLD_RANK"] == "1":
+    if at("desert_at", time) and os.environ.get("PMI_RANK", os.environ.get("OMPI_COMM_WORLD_RANK")) == "1":
         raise SystemExit(0)
 
 

@@ -4,10 +4,10 @@ import shlex
 import sys
 from pathlib import Path
 
+from case import PYTHON, needs_python
 from comparison import Comparison
 from harness import PLUGIN, TOOL, configured, distance, record_and_train, run
 from problems import tutorial
-from test_launcher import PYTHON, needs_python
 
 TWO_GROUPS = ((2, 4),)
 DIRECT = "-snes_type ksponly -ksp_type preonly -pc_type lu"

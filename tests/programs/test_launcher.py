@@ -8,16 +8,13 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from case import Case
+from case import HAS_FORTRAN, PYTHON, Case, needs_python, petsc_has
 from harness import BUILD, BURGERS, PLUGIN, TOOL, configured, run
 from problems import tutorial
 
 PROGRAMS = Path(__file__).with_name("launcher")
 PARAREAL = "-ts_type parareal -ts_parareal_fine euler -ts_parareal_rtol 0 -ts_parareal_converged_reason"
-PYTHON = {"PYTHONPATH": f"{configured('PINTCAST_PETSC_PREFIX')}/lib/python3/dist-packages"}
 LARGE = 5 << 20
-needs_python = unittest.skipUnless(Path(PYTHON["PYTHONPATH"], "petsc4py").exists()
-                                   and configured("PINTCAST_SANITIZE") != "ON", "Python cannot load this plugin")
 
 
 def setUpModule():
@@ -91,6 +88,13 @@ class Command(Launch):
             self.assertIn("time groups: 2", result.out)
             self.assertIn("no unused options", result.out)
 
+    def test_petsc_may_log_from_before_the_split(self):
+        result = self.start(f"{BURGERS} -steps 8 -log_view -malloc_dump")
+        self.assertEqual(result.out.count("PararealSolve"), 1)
+        self.assertNotRegex(result.out, r"(?m)^\[ *\d+\] *\d+ bytes")
+        self.start(f"{BURGERS} -steps 8 -log_view :log.xml:ascii_xml -ts_parareal_groups 2", 4)
+        self.assertIn("PararealSolve", (self.work / "log.xml").read_text())
+
     def test_the_number_of_groups_may_come_from_a_file(self):
         self.give_both({"options": "# for time\n-ts_parareal_groups 2\n"})
         self.check_like_plain("-world", ranks=4, space=2, env={"OWN_OPTIONS": "options"})
@@ -108,7 +112,7 @@ class Files(Launch):
         self.assertEqual((self.work / "diary").read_text(), "page0\npage1\n")
 
     def test_mpi_io_and_hdf5(self):
-        hdf5 = "-hdf5" * ("PETSC_HAVE_HDF5" in Path(configured("PINTCAST_PETSC_CONFIGURATION")).read_text())
+        hdf5 = "-hdf5" * petsc_has("HAVE_HDF5")
         for habits in (f"{hdf5} -first", f"{hdf5} -restart"):
             self.check_like_plain(f"{habits} -mpi_io -save -reload", "-ts_parareal_groups 2 -odd_one 2 -late", 4, 2)
 
@@ -136,6 +140,7 @@ class Files(Launch):
             self.assertEqual(result.out, "done\n")
             self.assertTrue(contents(self.work) == contents(self.plain))
 
+    @unittest.skipUnless(HAS_FORTRAN, "this PETSc has no Fortran")
     def test_fortran_with_standard_input_and_a_large_input(self):
         program = shutil.move(tutorial(str(PROGRAMS / "units.F90")), BINARIES / "units")
         self.give_both({"counter": "4\n", "log": "old line\n", "large": "x" * LARGE})

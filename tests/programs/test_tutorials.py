@@ -1,19 +1,17 @@
 """Unmodified programs with the plugin loaded, against their serial runs."""
 import os
-import re
 import sys
 import unittest
 from pathlib import Path
 
-from case import Case
-from harness import PLUGIN, TOOL, configured, distance, parareal, read_vectors, record_and_train, run
+from case import HAS_FORTRAN, PYTHON, Case, needs_python
+from harness import PLUGIN, TOOL, distance, parareal, read_vectors, record_and_train, run
 from problems import tutorial, tutorial_folder
 
 COMMON = "-ts_max_steps 16 -ts_max_time 1e9 -ts_adapt_type none -nox"
 # The default partitioner crashes in Debian's PETSc with 64-bit indices.
 PLEX = ("-ts_dt 0.01 -dm_plex_simplex 0 -dm_refine 1 -temp_petscspace_degree 1 -sol_type quadratic_trig "
         "-petscpartitioner_type simple")
-HAS_FORTRAN = re.search(r"_FORTRAN(_BINDINGS)? ", Path(configured("PINTCAST_PETSC_CONFIGURATION")).read_text())
 EX45_RESIZES = "TSSetResize" in (tutorial_folder() / "ex45.c").read_text()
 REACTION = "advection-diffusion-reaction/"
 
@@ -105,11 +103,7 @@ class Tutorials(Case):
         self.assert_fails(tutorial("ex45.c"), f"{options} -ts_type parareal", "partitioned differently", ranks=2)
 
 
-PETSC4PY = Path(configured("PINTCAST_PETSC_PREFIX")) / "lib/python3/dist-packages"
-
-
-@unittest.skipUnless((PETSC4PY / "petsc4py").exists(), "this PETSc has no petsc4py")
-@unittest.skipIf(configured("PINTCAST_SANITIZE") == "ON", "Python cannot load a sanitized plugin")
+@needs_python
 class Python(Case):
     script = f"{Path(__file__).with_name('logistic.py')} {PLUGIN}"
     parallel_script = f"{script} -ts_type parareal -ts_parareal_groups 2 -ts_parareal_slices 4 -ts_parareal_rtol 0"
@@ -117,7 +111,7 @@ class Python(Case):
     @classmethod
     def setUpClass(cls):
         super().setUpClass()
-        os.environ["PYTHONPATH"] = str(PETSC4PY)
+        os.environ.update(PYTHON)
 
     def test_same_output(self):
         for space in (1, 2):
