@@ -1,6 +1,7 @@
 // The MPI functions that need more than another communicator, and the plugin's way in.
 #include "interpose/mpi_calls.hpp"
 
+#include "interpose/attributes.hpp"
 #include "interpose/interposer.hpp"
 #include "interpose/open_files.hpp"
 
@@ -50,6 +51,7 @@ MPI_Comm holder_of(int key, MPI_Comm comm) {
 }
 
 void map_world(MPI_Comm world, MPI_Comm group) {
+  drop_attributes(world);
   group_world = group;
   unmapped_world = world;
 }

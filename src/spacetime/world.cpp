@@ -17,8 +17,6 @@ struct Split {
   MPI_Comm space = MPI_COMM_NULL;
   MPI_Comm time = MPI_COMM_SELF;
   MPI_Comm alarm = MPI_COMM_SELF;
-  /// PETSc's copy of the real MPI_COMM_WORLD, held under the launcher until PETSc ends.
-  MPI_Comm petscs_world = MPI_COMM_NULL;
   bool settled = false;
   bool petsc_prepared = false;
   int in_step = 0;
@@ -50,23 +48,9 @@ void take_leave(Errand errand) {
   roll_call(errand);
 }
 
-/// Objects from before the split live on PETSc's copy of the real world. The last to go would unlink that
-/// copy from MPI_COMM_WORLD, which by then means the group.
-void release_petscs_world() {
-  if (split.petscs_world == MPI_COMM_NULL) return;
-  check(stop_log_handlers());
-  interposer()->map_world(MPI_COMM_WORLD, MPI_COMM_WORLD);
-  const PetscErrorCode released = PetscCommDestroy(&split.petscs_world);
-  interposer()->map_world(MPI_COMM_WORLD, split.space);
-  check(released);
-}
-
 PetscErrorCode end_of_petsc() {
   split.petsc_prepared = false;
-  return guarded(PETSC_COMM_SELF, "PetscFinalize", [] {
-    take_leave(Errand::end_petsc);
-    release_petscs_world();
-  });
+  return guarded(PETSC_COMM_SELF, "PetscFinalize", [] { take_leave(Errand::end_petsc); });
 }
 
 void end_of_mpi() {
@@ -81,17 +65,16 @@ void end_of_mpi() {
   Lookout::stop();
 }
 
-void separate_launched_groups(bool inside_petsc) {
+void separate_launched_groups() {
   const std::string scratch = make_scratch_folder(split.whole);
   if (rank_in(split.space) == 0) share_standard_input(scratch, world_group());
   if (world_group() > 0) hide_standard_output(world_group(), text(scratch, "/output-", rank_in(split.whole)));
   interposer()->separate_files(scratch.c_str(), world_group());
   check_mpi(MPI_Comm_set_name(split.space, "MPI_COMM_WORLD"));
-  if (inside_petsc) check(PetscCommDuplicate(MPI_COMM_WORLD, &split.petscs_world, nullptr));
   interposer()->map_world(MPI_COMM_WORLD, split.space);
 }
 
-void make_groups(MPI_Comm all, std::optional<PetscInt> asked, bool inside_petsc) {
+void make_groups(MPI_Comm all, std::optional<PetscInt> asked) {
   const int ranks = size_of(all);
   const PetscInt groups = asked.value_or(launched() ? ranks : 1);
   require(ranks % groups == 0, PETSC_ERR_ARG_INCOMP, "-ts_parareal_groups ", groups, " does not divide the ",
@@ -105,7 +88,7 @@ void make_groups(MPI_Comm all, std::optional<PetscInt> asked, bool inside_petsc)
   check_mpi(MPI_Comm_split(all, rank % group_size, rank, &split.time));
   check_mpi(MPI_Comm_dup(split.time, &split.alarm));
   if (launched())
-    separate_launched_groups(inside_petsc);
+    separate_launched_groups();
   else if (world_group() > 0)
     hide_standard_output(world_group(), "");
   Lookout::start(split.time);
@@ -130,7 +113,7 @@ void prepare_petsc() {
 void split_world() {
   if (split.petsc_prepared) return;
   const std::optional<PetscInt> asked = groups_in_options();
-  if (!split.settled) make_groups(PETSC_COMM_WORLD, asked, true);
+  if (!split.settled) make_groups(PETSC_COMM_WORLD, asked);
   require(asked.value_or(world_groups()) == world_groups(), PETSC_ERR_ARG_INCOMP,
           "-ts_parareal_groups asks for ", asked.value_or(0), ", but the ranks were split into ",
           world_groups(), " before PETSc read it. Give the option on the command line or in PETSC_OPTIONS");
@@ -148,8 +131,7 @@ void split_world_before_petsc() {
   }
   if (const auto shared = share_error(MPI_COMM_WORLD, error)) throw Error(*shared);
   broadcast(MPI_COMM_WORLD, 0, &groups, 1);
-  make_groups(MPI_COMM_WORLD, groups > 0 ? std::optional(static_cast<PetscInt>(groups)) : std::nullopt,
-              false);
+  make_groups(MPI_COMM_WORLD, groups > 0 ? std::optional(static_cast<PetscInt>(groups)) : std::nullopt);
 }
 
 bool launched() { return interposer() != nullptr; }

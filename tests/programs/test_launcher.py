@@ -121,6 +121,7 @@ class Files(Launch):
         result = self.start(f"{HABITS} -restart -odd_one 0 -odd_one_saves {PARAREAL}", groups=2)
         self.assertEqual(heat(result), heat(run(HABITS, "-restart -save", cwd=self.plain)))
 
+    @unittest.skipUnless(petsc_has("HAVE_X"), "this PETSc opens none")
     def test_a_later_group_opens_no_window(self):
         result = self.start(f"{HABITS} {PARAREAL} -odd_one 1 -odd_one_draws", env={"DISPLAY": ""})
         self.assertEqual((len(heat(result)), result.err), (1, ""))

@@ -55,7 +55,12 @@ class Tutorials(Case):
                 with self.subTest(sources=sources, options=options, space=space):
                     if sources.endswith(".F90") and not HAS_FORTRAN or options == PLEX and EX45_RESIZES:
                         self.skipTest("not with this PETSc")
-                    program = tutorial(*sources.split())
+                    try:
+                        program = tutorial(*sources.split())
+                    except RuntimeError:
+                        if "TODO: broken" not in (tutorial_folder() / sources.split()[0]).read_text():
+                            raise
+                        self.skipTest("PETSc marks it as broken")
                     truth, printed = self.serial(program, f"{COMMON} {options} -ts_monitor", space)
                     state, report = self.parallel(program, f"{COMMON} {options} -ts_monitor "
                                                   "-ts_parareal_slices 4 -ts_parareal_rtol 0", 2, space)
