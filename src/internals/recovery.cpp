@@ -2,6 +2,9 @@
 
 #include "internals/private.hpp"
 
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/vecimpl.h>
+
 namespace pintcast {
 namespace {
 
@@ -19,6 +22,118 @@ void return_named_vectors(DM finest) {
         check((global ? DMRestoreNamedGlobalVector : DMRestoreNamedLocalVector)(dm, link->name, &vec));
       }
 }
+
+/// An error inside a linear solve leaves its vectors locked, and only the method knows its own.
+void renew_krylov_vectors(KSP ksp) {
+  if (ksp == nullptr || ksp->vec_rhs == nullptr || locks_on(ksp->vec_rhs) == 0) return;
+  unlock(ksp->vec_rhs);
+  for (PetscInt i = 0; i < ksp->nwork; ++i) unlock(ksp->work[i]);
+  if (ksp->ops->reset == nullptr) return;
+  check(ksp->ops->reset(ksp));
+  ksp->setupstage = KSP_SETUP_NEW;
+}
+
+/// A Jacobian by colouring lends an array to the vector that the function fills.
+void return_colouring_array(SNES snes) {
+  struct VecData {
+    VECHEADER
+  };
+  PetscErrorCode (*jacobian)(SNES, Vec, Mat, Mat, void *) = nullptr;
+  Mat matrix = nullptr;
+  void *context = nullptr;
+  check(SNESGetJacobian(snes, nullptr, &matrix, &jacobian, &context));
+  auto *colouring = jacobian == SNESComputeJacobianDefaultColor ? static_cast<PetscObject>(context) : nullptr;
+  for (const char *key : {"SNESMatFDColoring", "TSMatFDColoring"})
+    if (colouring == nullptr && matrix != nullptr)
+      check(PetscObjectQuery(as_object(matrix), key, &colouring));
+  Vec result = colouring != nullptr ? reinterpret_cast<MatFDColoring>(colouring)->w2 : nullptr;
+  if (result == nullptr || !(has_type(result, VECSEQ) || has_type(result, VECMPI))) return;
+  if (static_cast<VecData *>(result->data)->unplacedarray != nullptr) check(VecResetArray(result));
+}
+
+/// The SSP methods lend their vectors to the step, and refuse to do so again.
+void return_ssp_vectors(TS ts) {
+  struct SspData {
+    void (*step)();
+    char *name;
+    PetscInt stages;
+    Vec *vectors;
+    PetscInt count;
+    PetscBool lent;
+  };
+  if (PINTCAST_KNOWS_INTEGRATOR_DATA && has_type(ts, TSSSP))
+    static_cast<SspData *>(ts->data)->lent = PETSC_FALSE;
+}
+
+/// The alpha methods start with steps of backward Euler, and an error in those would leave them so.
+class AlphaParameters {
+public:
+  explicit AlphaParameters(TS ts) : ts_(ts) {
+    if (has_type(ts, TSALPHA)) check(TSAlphaGetParams(ts, &mass_, &force_, &gamma_));
+    if (has_type(ts, TSALPHA2)) check(TSAlpha2GetParams(ts, &mass_, &force_, &gamma_, &beta_));
+  }
+
+  void restore() const {
+    if (has_type(ts_, TSALPHA)) check(TSAlphaSetParams(ts_, mass_, force_, gamma_));
+    if (has_type(ts_, TSALPHA2)) check(TSAlpha2SetParams(ts_, mass_, force_, gamma_, beta_));
+  }
+
+private:
+  TS ts_;
+  PetscReal mass_ = 0, force_ = 0, gamma_ = 0, beta_ = 0;
+};
+
+/// PETSc locks a state while the function sees it, and an error skips the unlocking. That state may be any
+/// private vector of the integrator or its solvers, so this stands in the way of the error and unlocks it.
+class Unlocker {
+public:
+  explicit Unlocker(TS ts)
+      : ts_(ts), callbacks_(asked(DMGetDMTS, ts->dm)), function_(callbacks_->ops->rhsfunction),
+        residual_(ts->ops->snesfunction), outer_(std::exchange(innermost, this)) {
+    // PETSc knows its linear helper by the address.
+    if (function_ != nullptr && function_ != TSComputeRHSFunctionLinear)
+      callbacks_->ops->rhsfunction = function;
+    if (residual_ != nullptr) ts->ops->snesfunction = residual;
+  }
+  Unlocker(const Unlocker &) = delete;
+  Unlocker &operator=(const Unlocker &) = delete;
+  ~Unlocker() {
+    if (callbacks_->ops->rhsfunction == function) callbacks_->ops->rhsfunction = function_;
+    if (ts_->ops->snesfunction == residual) ts_->ops->snesfunction = residual_;
+    innermost = outer_;
+  }
+
+private:
+  static PetscErrorCode unlocking(Vec state, PetscErrorCode code) {
+    PetscInt locks = 0;
+    if (code != PETSC_SUCCESS && VecLockGet(state, &locks) == PETSC_SUCCESS && locks > 0)
+      (void)VecLockReadPop(state);
+    return code;
+  }
+
+  static PetscErrorCode function(TS ts, PetscReal time, Vec state, Vec result, void *context) {
+    DMTS callbacks = nullptr;
+    PetscCall(DMGetDMTS(ts->dm, &callbacks));
+    const Unlocker *self = innermost;
+    while (self->outer_ != nullptr && (self->callbacks_ != callbacks || self->function_ == function))
+      self = self->outer_;
+    return unlocking(state, self->function_(ts, time, state, result, context));
+  }
+
+  static PetscErrorCode residual(SNES snes, Vec state, Vec result, TS ts) {
+    const Unlocker *self = innermost;
+    while (self->outer_ != nullptr && (self->ts_ != ts || self->residual_ == residual)) self = self->outer_;
+    return unlocking(state, self->residual_(snes, state, result, ts));
+  }
+
+  static inline const Unlocker *innermost = nullptr;
+
+  TS ts_;
+  DMTS callbacks_;
+  decltype(&function) function_;
+  decltype(&residual) residual_;
+  const Unlocker *outer_;
+};
 
 } // namespace
 
@@ -40,6 +155,9 @@ WorkVectorGuard::~WorkVectorGuard() {
 
 void speculatively(TS ts, const std::function<void()> &body) {
   const WorkVectorGuard guard(ts->dm);
+  const AlphaParameters alpha(ts);
+  std::optional<Unlocker> unlocker;
+  if (locks_vectors) unlocker.emplace(ts);
   DM dm = ts->dm;
   std::exception_ptr own;
   const std::optional<Error> error = attempt([&] {
@@ -59,7 +177,13 @@ void speculatively(TS ts, const std::function<void()> &body) {
   if (ts->snes != nullptr) ts->snes->dm = dm;
   return_named_vectors(dm);
   unlock(ts->vec_sol);
-  if (ts->snes != nullptr) unlock(ts->snes->vec_sol);
+  return_ssp_vectors(ts);
+  alpha.restore();
+  if (ts->snes != nullptr) {
+    unlock(ts->snes->vec_sol);
+    renew_krylov_vectors(ts->snes->ksp);
+    return_colouring_array(ts->snes);
+  }
   throw PropagationFailure(error->code(), error->what());
 }
 

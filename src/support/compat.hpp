@@ -22,6 +22,13 @@ using OptionItems = PetscOptionItems *;
 using OptionItems = PetscOptionItems;
 #endif
 
+/// Whether VecLockReadPush() does anything.
+#if PETSC_VERSION_GE(3, 22, 0) || defined(PETSC_USE_DEBUG)
+constexpr bool locks_vectors = true;
+#else
+constexpr bool locks_vectors = false;
+#endif
+
 /// A debugging PETSc checks its call stack on every return, and an error leaves that uneven. This puts it
 /// back at the end of the scope.
 class SavedCallStack {
@@ -36,15 +43,6 @@ private:
   PetscStack saved_ = petscstack;
 #endif
 };
-
-/// From 3.20 logging is done by objects, which PETSc destroys after the last hook of PetscFinalize().
-inline PetscErrorCode stop_log_handlers() {
-#if PETSC_VERSION_GE(3, 20, 0) && defined(PETSC_USE_LOG)
-  for (const auto &slot : PetscLogHandlers)
-    if (slot.handler != nullptr) PetscCall(PetscLogHandlerStop(slot.handler));
-#endif
-  return PETSC_SUCCESS;
-}
 
 /// Makes `object` own `payload` and delete it when the object is destroyed.
 template <class Payload>

@@ -57,3 +57,23 @@ TEST_CASE("A step taken back after a parallel solve returns to the state before 
   CHECK(parallel.steps() == 39);
   CHECK(parallel.distance_to(serial) < 1e-9);
 }
+
+TEST_CASE("An error in the function leaves every integrator and solver fit for the next solve") {
+  const std::string method = GENERATE("rk", "ssp", "cn", "rosw", "arkimex", "alpha", "bdf",
+                                      "beuler -snes_fd_color", "beuler -snes_mf -pc_type none");
+  const std::string options = "-ts_dt 0.02 -ts_max_steps 4 -ts_adapt_type none -ts_type " + method;
+  Problem serial(options);
+  serial.solve();
+  // The first call to fail is that of a stage, a Jacobian, a Krylov method or a line search.
+  for (const int spared_calls : {0, 1, 2, 4}) {
+    CAPTURE(method, spared_calls);
+    Problem parallel(options + " " + exact_parareal + "-ts_parareal_slices 2 -ts_parareal_coarse none");
+    parallel.sabotage = [left = spared_calls](PetscReal time, Vec) mutable -> PetscErrorCode {
+      PetscCheck(time < 0.01 || --left >= 0, PETSC_COMM_SELF, PETSC_ERR_USER, "sabotage");
+      return PETSC_SUCCESS;
+    };
+    CHECK_THAT(error_of([&] { parallel.solve(); }), Catch::Contains("sabotage"));
+    parallel.sabotage = nullptr;
+    check_same(parallel.solve(), serial, 1e-9);
+  }
+}
