@@ -59,8 +59,8 @@ TEST_CASE("A step taken back after a parallel solve returns to the state before 
 }
 
 TEST_CASE("An error in the function leaves every integrator and solver fit for the next solve") {
-  const std::string method = GENERATE("rk", "ssp", "cn", "rosw", "arkimex", "alpha", "bdf",
-                                      "beuler -snes_fd_color", "beuler -snes_mf -pc_type none");
+  const std::string method = GENERATE("rk", "ssp", "cn", "rosw", "arkimex", "bdf", "beuler -snes_fd_color",
+                                      "beuler -snes_mf -pc_type none");
   const std::string options = "-ts_dt 0.02 -ts_max_steps 4 -ts_adapt_type none -ts_type " + method;
   Problem serial(options);
   serial.solve();

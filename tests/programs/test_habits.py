@@ -56,6 +56,12 @@ class Habits(Comparison):
     def test_a_function_that_fails_outside_its_domain(self):
         self.check("domain", "-strict -ts_dt 0.005")
 
+    def test_a_failure_in_the_first_step_of_a_slice_leaves_the_integrator_as_it_was(self):
+        # Euler's start values are negative.
+        for integrator in ("alpha -snes_fd", "ssp"):
+            self.check("domain", f"-strict -ts_dt 0.005 -ts_type {integrator}",
+                       switch="-ts_parareal -ts_parareal_init euler -ts_parareal_coarse none")
+
     def test_a_check_of_the_domain(self):
         self.check("domain", f"-check {ADAPTIVE} -ts_dt 1")
 
