@@ -22,6 +22,13 @@ using OptionItems = PetscOptionItems *;
 using OptionItems = PetscOptionItems;
 #endif
 
+/// Whether VecLockReadPush() does anything.
+#if PETSC_VERSION_GE(3, 22, 0) || defined(PETSC_USE_DEBUG)
+constexpr bool locks_vectors = true;
+#else
+constexpr bool locks_vectors = false;
+#endif
+
 /// A debugging PETSc checks its call stack on every return, and an error leaves that uneven. This puts it
 /// back at the end of the scope.
 class SavedCallStack {
