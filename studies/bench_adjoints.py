@@ -1,22 +1,26 @@
-"""Forward and adjoint solves of PETSc's ex5adj, and a program that merely saves its trajectory."""
+"""Forward and adjoint solves of PETSc's tutorials, whole optimizations, and the cost of watching for events."""
 import json
+import re
 from pathlib import Path
+from statistics import mean
 
 from harness import PLUGIN, Report, record_and_train, run
-from measure import heading, modelled_speedup, row
+from measure import heading, modelled_speedup, row, seconds_and_megabytes
 from problems import tutorial
 from programs import PROGRAMS, REACTION, UNSEEN
 
+IN_MEMORY = "-ts_trajectory_type memory"
+
 
 def solve(program: Path, options: str, folder: Path, groups: int = 1) -> Report:
-    run(program, f"{options} {PLUGIN} -ts_parareal -ts_parareal_groups {groups} -ts_parareal_report report.json",
-        ranks=groups, cwd=folder, timeout=600)
-    report: Report = json.loads((folder / "report.json").read_text())
-    return report
+    """The report of the last solve, with all that the program has printed."""
+    result = run(program, f"{options} {PLUGIN} -ts_parareal -ts_parareal_groups {groups} "
+                 "-ts_parareal_report report.json", ranks=groups, cwd=folder, timeout=600)
+    return {**json.loads((folder / "report.json").read_text()), "out": result.out}
 
 
-def gray_scott() -> Path:
-    return tutorial(f"{REACTION}ex5adj.c", f"{REACTION}reaction_diffusion.c")
+def gray_scott(name: str = "ex5adj") -> Path:
+    return tutorial(f"{REACTION}{name}.c", f"{REACTION}reaction_diffusion.c")
 
 
 def speedup(folder: Path) -> None:
@@ -27,9 +31,8 @@ def speedup(folder: Path) -> None:
     heading("steps", "K forward", "K adjoint", "true error, state", "adjoint",
             "modelled speedup, forward", "adjoint", "both")
     for steps in (1000, 2000):
-        report = solve(program, f"-ts_dt {200 / steps} -ts_max_steps {steps} -ts_trajectory_type memory "
-                       "-ts_forecast_model "
-                       f"{model} -ts_parareal_slices 32 -ts_parareal_verify", folder)
+        report = solve(program, f"-ts_dt {200 / steps} -ts_max_steps {steps} {IN_MEMORY} -ts_forecast_model {model} "
+                       "-ts_parareal_slices 32 -ts_parareal_verify", folder)
         serial, path = report["adjoint_serial_cpu_seconds"], report["adjoint_critical_path_seconds"]
         row(steps, report["iterations"], report["adjoint_iterations"], f"{report['true_error']:.1e}",
             f"{report['adjoint_true_error']:.1e}", modelled_speedup(report), serial / path,
@@ -49,3 +52,44 @@ def saved_trajectory(folder: Path) -> None:
 def adjoints(folder: Path) -> None:
     speedup(folder)
     saved_trajectory(folder)
+
+
+def memory(folder: Path) -> None:
+    """What the trajectory of ex5adj adds to the peak resident memory of an average rank."""
+    program, options = gray_scott(), f"-ts_dt 0.2 -ts_max_steps 1000 {IN_MEMORY}"
+    heading("ex5adj, 1000 steps", "MB per rank", "without trajectory and adjoint", "difference ÷ plain difference")
+    plain = 0.0
+    for groups in (1, 4):
+        split = f"{PLUGIN} -ts_parareal -ts_parareal_groups {groups}" if groups > 1 else ""
+        whole, forward = (seconds_and_megabytes(program, f"{options} {split} {more}", groups)[1] / groups
+                          for more in ("", "-forwardonly"))
+        plain = plain or whole - forward
+        row(f"{groups} groups" if split else "plain", whole, forward, (whole - forward) / plain)
+
+
+def figures(out: str, kind: str) -> tuple[list[float], list[float]]:
+    """The true error and the share of the serial time of each solve, from the lines of -ts_parareal_verify."""
+    lines = re.findall(rf"^Parareal {kind}true error ([-+.e\d]+).* modelled speedup (\S+)", out, re.MULTILINE)
+    return [float(error) for error, _ in lines], [1 / float(gain) for _, gain in lines]
+
+
+def optimize(name: str, program: Path, options: str, folder: Path) -> None:
+    def outcome(out: str) -> str:
+        iterations, value = re.findall(r"(\d+) TAO, +Function value: (\S+),", out)[-1]
+        return f"{value} after {iterations}"
+
+    options += f" {IN_MEMORY} -tao_monitor"
+    row(name, "plain", outcome(run(program, options, cwd=folder, timeout=600).out), *[""] * 6)
+    for label, more in (("32 slices", ""), ("learning", f"-ts_forecast_learn {program.name}.memory")):
+        report = solve(program, f"{options} -ts_parareal_slices 32 -ts_parareal_verify {more}", folder)
+        (errors, forward), (adjoint_errors, adjoint) = (figures(report["out"], kind) for kind in ("", "adjoint "))
+        # All serial solves of one kind take about as long as the last.
+        forth, back = report["serial_cpu_seconds"], report["adjoint_serial_cpu_seconds"]
+        row(name, label, outcome(report["out"]), len(forward), f"{max(errors):.0e}", f"{max(adjoint_errors):.0e}",
+            1 / mean(forward), 1 / mean(adjoint),
+            (forth * len(forward) + back * len(adjoint)) / (forth * sum(forward) + back * sum(adjoint)))
+
+
+def optimization_heading() -> None:
+    heading("optimization", "run", "cost, iterations", "forward solves", "largest true error, state", "adjoint",
+            "modelled speedup, forward", "adjoint", "all")

@@ -1,7 +1,7 @@
 #include "adjoint/adjoint_iteration.hpp"
 
 #include "internals/adjoints.hpp"
-#include "parareal/judge.hpp"
+#include "internals/recovery.hpp"
 #include "spacetime/output.hpp"
 #include "support/clock.hpp"
 
@@ -41,7 +41,7 @@ void AdjointIteration::cut(PetscInt top, PetscInt bottom) {
   }
   for (Stretch &stretch : stretches_)
     if (stretch.owner == comms_.group())
-      stretch.slice = std::make_unique<AdjointSlice>(ts_, tape_, stretch.top, stretch.bottom);
+      stretch.slice = std::make_unique<AdjointSlice>(ts_, tape_, stretch.top, stretch.bottom, wishes_.rtol);
 }
 
 void AdjointIteration::side_by_side(const std::function<void(Stretch &)> &work) {
@@ -57,34 +57,102 @@ void AdjointIteration::side_by_side(const std::function<void(Stretch &)> &work) 
   seconds_ += comms_.largest(*std::max_element(seconds.begin(), seconds.end()));
 }
 
-void AdjointIteration::find_tangents() {
-  constexpr PetscReal expected_chains = 3;
-  constexpr PetscReal most_steps = 8;
-  constexpr PetscReal bytes_for_factors = 48e6;
-  const auto real = [](PetscInt value) { return static_cast<PetscReal>(value); };
-  const PetscReal serial_effort =
-      tape_.slices.effort_per_step * real(stretches_.front().top - stretches_.back().bottom);
-  const PetscReal budget = affordable_loss(serial_effort) / 2;
-  const StageFrame &frame = tape_.shared_frame(stretches_.front().top);
-  const Handle<Vec> state = duplicate(solution_of(ts_));
-  frame.put_state(state);
+void AdjointIteration::in_common(const std::function<void()> &work) {
   double seconds = 0;
   comms_.together([&] {
     const CpuTimer timer(seconds);
-    kit_.find_jacobian(frame.time(), state, frame.step_size(),
-                       wishes_.tangent_steps ? std::numeric_limits<PetscReal>::infinity() : budget);
+    work();
   });
   seconds_ += comms_.largest(seconds);
-  const PetscReal per_step = kit_.factoring_effort + expected_chains * 2 * kit_.solving_effort *
-                                                         real(count(stretches_) * count(given_));
-  const auto affordable = [&] {
-    const PetscReal steps =
-        std::min({budget / per_step, bytes_for_factors / kit_.bytes_per_factorization, most_steps});
-    return std::max<PetscInt>(static_cast<PetscInt>(steps), per_step < serial_effort / 2 ? 1 : 0);
-  };
-  side_by_side([&](Stretch &stretch) {
-    if (kit_.jacobian) stretch.slice->follow(kit_, wishes_.tangent_steps.value_or(affordable()));
+}
+
+/// The adjoint of an explicit step needs Jacobians, and may cost many forward steps.
+PetscReal AdjointIteration::effort_of_step() {
+  const PetscInt top = stretches_.front().top;
+  const StageFrame &frame = tape_.shared_frame(top);
+  PetscReal effort = 0;
+  in_common([&] {
+    const GroupsApart apart;
+    const HiddenIntegrals hidden(ts_);
+    const PetscReal before = meter_.reading().effort;
+    speculatively(ts_, [&] { take_adjoint_step(ts_, top, frame); });
+    effort = meter_.reading().effort - before;
   });
+  return std::max(comms_.largest(effort), tape_.slices.effort_per_step / 2);
+}
+
+void AdjointIteration::find_tangents() {
+  AdjointFacts facts;
+  facts.serial_effort =
+      effort_of_step() * static_cast<PetscReal>(stretches_.front().top - stretches_.back().bottom);
+  facts.slices = static_cast<PetscReal>(stretches_.size());
+  facts.costs = static_cast<PetscReal>(given_.size());
+  facts.steps = wishes_.tangent_steps;
+  const StageFrame &frame = tape_.shared_frame(stretches_.front().top);
+  const PetscReal time = frame.time();
+  const PetscReal dt = frame.step_size();
+  const Handle<Vec> state = duplicate(solution_of(ts_));
+  frame.put_state(state);
+  const PetscReal most_effort = facts.steps ? std::numeric_limits<PetscReal>::infinity() : facts.budget();
+  std::string why_not;
+  in_common(
+      [&] { kit_.jacobian = OwnJacobian::find(equation_, meter_, time, state, dt, most_effort, why_not); });
+  if (comms_.largest(kit_.jacobian ? 0 : 1) > 0) return;
+
+  side_by_side([&](Stretch &stretch) {
+    TapePath path = stretch.slice->path();
+    const PetscReal before = meter_.reading().effort;
+    facts.stiffness += std::ceil(stiffness_of(kit_, path));
+    facts.jacobian_effort = std::max(facts.jacobian_effort, meter_.reading().effort - before);
+  });
+  facts.stiffness = reduced(comms_.time(), MPI_SUM, facts.stiffness);
+  facts.jacobian_effort = comms_.largest(facts.jacobian_effort);
+  in_common(
+      [&] { plan_ = plan_tangents(kit_, facts, [&] { kit_.find_jacobian(time, state, dt, most_effort); }); });
+  side_by_side([&](Stretch &stretch) {
+    if (plan_.steps > 0) stretch.slice->follow(kit_, plan_);
+  });
+}
+
+void AdjointIteration::recall() {
+  constexpr PetscInt most_kept_costs = 8;
+  enum Column { times, lengths, tangents, columns };
+  Matrix table(count(stretches_), columns);
+  side_by_side([&](Stretch &stretch) {
+    const auto [start, length] = stretch.slice->path().pieces(1).front();
+    table(knot_of(stretch), times) = start + length;
+    table(knot_of(stretch), lengths) = length;
+    table(knot_of(stretch), tangents) =
+        static_cast<PetscReal>((stretch.slice->has_tangent() ? plan_ : TangentPlan()).code());
+  });
+  reduce(comms_.time(), MPI_SUM, table.data(), table.size());
+  std::vector<KeptAdjoints::Knot> knots(stretches_.size());
+  for (const Stretch &stretch : stretches_) {
+    const PetscInt n = knot_of(stretch);
+    knots[n] = {table(n, times), table(n, lengths), static_cast<PetscInt>(table(n, tangents)), stretch.owner};
+  }
+  in_common([&] {
+    for (PetscInt cost = 0; cost < std::min(count(given_), most_kept_costs); ++cost)
+      kept_.emplace_back(ts_, comms_, wishes_.memory, cost, knots);
+  });
+  PetscInt fewest = PETSC_MAX_INT;
+  side_by_side([&](Stretch &stretch) {
+    const Handle<Vec> state = stretch.slice->state();
+    for (std::size_t cost = 0; cost < kept_.size(); ++cost) {
+      std::vector<DefectSample> samples = kept_[cost].samples_at(knot_of(stretch), state);
+      fewest = std::min(fewest, count(samples));
+      stretch.slice->expect(cost, {std::move(samples), state, has_cost_integral(ts_)});
+    }
+  });
+  learned_from_ = static_cast<PetscInt>(-comms_.largest(-static_cast<PetscReal>(fewest)));
+}
+
+void AdjointIteration::keep() {
+  for (std::size_t cost = 0; cost < kept_.size(); ++cost) {
+    std::vector<DefectSample> samples(stretches_.size());
+    side_by_side([&](Stretch &stretch) { samples[knot_of(stretch)] = stretch.slice->sample(cost); });
+    in_common([&] { kept_[cost].keep(samples); });
+  }
 }
 
 void AdjointIteration::chain() {
@@ -114,6 +182,7 @@ PetscReal AdjointIteration::estimate_error() {
   constexpr PetscReal faint = 1e-8;
   constexpr PetscReal most_cancellation = 1e3;
   PetscReal error = 0;
+  PetscReal most_untried = 0;
   for (std::size_t cost = 0; cost < values_.size(); ++cost) {
     enum Sum { missed, shares, uncertain };
     std::array<PetscReal, 3> sums{};
@@ -121,7 +190,7 @@ PetscReal AdjointIteration::estimate_error() {
     side_by_side([&](Stretch &stretch) {
       const AdjointSlice &slice = *stretch.slice;
       const PetscReal untried = slice.untried_share(cost, equation_.fields(), faint * largest_[cost]);
-      error = std::max(error, untried);
+      most_untried = std::max(most_untried, untried);
       sums[missed] += untried * std::min<PetscReal>(1, 3 * slice.tangent_miss());
       if (total.parameters == nullptr) return;
       check(VecAXPY(total.parameters, 1, slice.parameter_share(cost)));
@@ -137,13 +206,27 @@ PetscReal AdjointIteration::estimate_error() {
     const PetscReal size = std::max(norm(total.parameters), sums[shares] / most_cancellation);
     if (size > 0) error = std::max(error, sums[uncertain] / size);
   }
-  return comms_.largest(error);
+  // The chain has corrected what is untried. That is trusted for a digit, if the last correction gained two.
+  most_untried = comms_.largest(most_untried);
+  const PetscReal rate = most_untried / std::exchange(most_untried_, most_untried);
+  return std::max(comms_.largest(error), most_untried * (rate < 0.01 ? 0.1 : 1));
 }
 
 /// Each sweep makes one more slice exact, so beyond the middle it is cheaper to go on than to start again.
 bool AdjointIteration::stalls() const {
   if (!std::isfinite(errors_.back()) || sweeps() > count(stretches_)) return true;
   return sweeps() >= 6 && 2 * sweeps() < count(stretches_) && errors_.back() > errors_[sweeps() - 4] / 2;
+}
+
+PetscReal AdjointIteration::solver_noise() {
+  PetscReal sum = 0;
+  PetscReal jump = 0;
+  side_by_side([&](Stretch &stretch) {
+    const SolverNoise &noise = stretch.slice->noise();
+    sum += noise.sum * std::min<PetscReal>(1, 3 * stretch.slice->drift());
+    jump = std::max(jump, noise.jump);
+  });
+  return comms_.largest(reduced(comms_.time(), MPI_SUM, sum) + jump);
 }
 
 void AdjointIteration::gather(Vec integrals_before) {
@@ -170,6 +253,7 @@ bool AdjointIteration::run() {
     check(VecZeroEntries(integrals));
   }
   if (wishes_.with_tangent) find_tangents();
+  if (!wishes_.memory.empty() && stretches_.size() > 1) recall();
   const GroupsApart apart;
   chain();
   do {

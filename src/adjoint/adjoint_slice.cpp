@@ -6,12 +6,35 @@
 
 namespace pintcast {
 
-AdjointSlice::AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom)
-    : ts_(ts), tape_(tape), top_(top), bottom_(bottom), owes_integrals_(has_cost_integral(ts)) {
+AdjointSlice::AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom, PetscReal rtol)
+    : ts_(ts), tape_(tape), top_(top), bottom_(bottom), rtol_(rtol) {
   for (const Gradient &gradient : gradients_of(ts)) {
     tried_.push_back({gradient.zero().state, gradient.zero()});
-    untried_.push_back(duplicate(gradient.state));
-    estimated_.push_back(duplicate(gradient.state));
+    for (auto *vectors : {&untried_, &estimated_, &last_whole_})
+      vectors->push_back(duplicate(gradient.state));
+  }
+  expected_.resize(tried_.size());
+}
+
+void AdjointSlice::follow(CoarseKit &kit, const TangentPlan &plan) {
+  const Logged logged(Event::coarse);
+  TapePath states = path();
+  try {
+    kit.equation.speculate([&] {
+      tangent_ = (plan.exponential ? exponential_tangent : implicit_tangent)(kit, states, plan.steps);
+    });
+  } catch (const PropagationFailure &) {
+    tangent_.reset();
+  }
+}
+
+void AdjointSlice::apply_tangent(Vec gradient, PetscReal whole_size) {
+  if (!tangent_) return;
+  const Logged logged(Event::coarse);
+  try {
+    speculatively(ts_, [&] { tangent_->apply(gradient, rtol_ / 10 * whole_size); });
+  } catch (const PropagationFailure &) {
+    tangent_.reset();
   }
 }
 
@@ -30,12 +53,14 @@ void AdjointSlice::pass(const std::vector<Handle<Vec>> &values) {
     Vec untried = untried_[cost];
     check(VecWAXPY(untried, -1, tried.start, values[cost]));
     take_out_known(untried, 1, tried.result);
-    const bool round_off = norm(untried) <= 1e-14 * norm(values[cost]);
+    const PetscReal size = norm(values[cost]);
+    const bool round_off = norm(untried) <= 1e-14 * size;
     if (round_off) check(VecZeroEntries(untried));
     check(VecWAXPY(tried.start, -1, untried, values[cost]));
     check(VecCopy(untried, estimated_[cost]));
-    if (!round_off) tangent_.apply(estimated_[cost]);
+    if (!round_off) apply_tangent(estimated_[cost], size);
     check(VecWAXPY(values[cost], 1, tried.result.state, estimated_[cost]));
+    std::exchange(expected_[cost], {}).add(untried, values[cost]);
   }
 }
 
@@ -50,37 +75,98 @@ void AdjointSlice::learn(Response response) {
   known_.push_back(std::move(response));
 }
 
-void AdjointSlice::sweep() {
-  const bool linear = !std::exchange(owes_integrals_, false);
-  if (linear && std::all_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) == 0; }))
-    return;
+SolverNoise AdjointSlice::take_steps() {
   const Logged logged(Event::fine);
+  SolverNoise noise;
+  speculatively(ts_, [&] {
+    for (PetscInt step = top_; step > bottom_; --step) {
+      take_adjoint_step(ts_, step, tape_.own_frame(step));
+      noise.observe(ts_);
+    }
+  });
+  return noise;
+}
+
+void AdjointSlice::judge_tangent(std::size_t cost, Gradient result) {
+  const PetscReal miss = relative_distance(result.state, estimated_[cost], duplicate(result.state));
+  tangent_miss_ = cost == 0 ? miss : std::max(tangent_miss_, miss);
+  learn({copy_of(untried_[cost]), std::move(result)});
+}
+
+void AdjointSlice::sweep_whole() {
+  const Gradients gradients = gradients_of(ts_);
+  for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
+    check(VecAXPY(tried_[cost].start, 1, untried_[cost]));
+    check(VecCopy(tried_[cost].start, last_whole_[cost]));
+    gradients[cost].assign(gradients[cost].zero());
+    check(VecCopy(tried_[cost].start, gradients[cost].state));
+  }
+  Vec integrals = backward_integrals(ts_);
+  const Handle<Vec> gathered = swept_ && integrals != nullptr ? copy_of(integrals) : Handle<Vec>();
+  noise_ = take_steps();
+  if (gathered != nullptr) check(VecCopy(gathered, integrals));
+  for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
+    Gradient change = gradients[cost].copy();
+    change.add(-1, tried_[cost].result);
+    tried_[cost].result.assign(gradients[cost]);
+    const bool is_linear = swept_ || !has_cost_integral(ts_);
+    const bool above_noise = noise_.sum * norm(tried_[cost].start) < 0.01 * norm(untried_[cost]);
+    if (is_linear && above_noise) judge_tangent(cost, std::move(change));
+  }
+  swept_ = true;
+}
+
+void AdjointSlice::sweep_untried() {
   const Gradients gradients = gradients_of(ts_);
   // Solvers have absolute tolerances too, so differences are taken at the size of the whole.
   Reals scales(gradients.size(), 1);
   for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
     const PetscReal scale = norm(tried_[cost].start) / norm(untried_[cost]);
-    if (linear && std::isfinite(scale) && scale > 1) scales[cost] = scale;
+    if (std::isfinite(scale) && scale > 1) scales[cost] = scale;
     gradients[cost].assign(gradients[cost].zero());
     check(VecAXPY(gradients[cost].state, scales[cost], untried_[cost]));
   }
-  {
-    std::optional<HiddenIntegrals> hidden;
-    if (linear) hidden.emplace(ts_);
-    speculatively(ts_, [&] {
-      for (PetscInt step = top_; step > bottom_; --step) take_adjoint_step(ts_, step, tape_.own_frame(step));
-    });
-  }
-  if (linear) tangent_miss_ = 0;
-  const Handle<Vec> work = duplicate(untried_[0]);
+  const HiddenIntegrals hidden(ts_);
+  (void)take_steps();
   for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
     gradients[cost].scale(1 / scales[cost]);
     check(VecAXPY(tried_[cost].start, 1, untried_[cost]));
     tried_[cost].result.add(1, gradients[cost]);
-    if (!linear) continue;
-    tangent_miss_ = std::max(tangent_miss_, relative_distance(gradients[cost].state, estimated_[cost], work));
-    learn({copy_of(untried_[cost]), gradients[cost].copy()});
+    judge_tangent(cost, gradients[cost].copy());
   }
+}
+
+/// An iterative solver is not quite linear. It leaves what it does in a serial run only if it gets nearly the
+/// same gradient.
+void AdjointSlice::sweep() {
+  if (!swept_ || (noise_.sum > rtol_ / 100 && drift() > 0.01)) return sweep_whole();
+  if (std::any_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) != 0; }))
+    sweep_untried();
+}
+
+PetscReal AdjointSlice::drift() const {
+  const Handle<Vec> whole = duplicate(untried_[0]);
+  const Handle<Vec> work = duplicate(whole);
+  PetscReal largest = 0;
+  for (std::size_t cost = 0; cost < tried_.size(); ++cost) {
+    check(VecWAXPY(whole, 1, tried_[cost].start, untried_[cost]));
+    largest = std::max(largest, relative_distance(whole, last_whole_[cost], work));
+  }
+  return largest;
+}
+
+Handle<Vec> AdjointSlice::state() const {
+  Handle<Vec> state = duplicate(untried_[0]);
+  tape_.own_frame(top_).put_state(state);
+  return state;
+}
+
+DefectSample AdjointSlice::sample(std::size_t cost) {
+  const Response &tried = tried_[cost];
+  DefectSample sample{state(), copy_of(tried.start), copy_of(tried.start)};
+  apply_tangent(sample.defect, norm(tried.start));
+  check(VecAYPX(sample.defect, -1, tried.result.state));
+  return sample;
 }
 
 PetscReal AdjointSlice::untried_share(std::size_t cost, const Fields &fields, PetscReal floor) const {

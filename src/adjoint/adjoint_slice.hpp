@@ -1,7 +1,8 @@
 #pragma once
 
 #include "adjoint/adjoint_steps.hpp"
-#include "adjoint/transposed_tangent.hpp"
+#include "adjoint/learned_defect.hpp"
+#include "adjoint/tangent_plan.hpp"
 
 namespace pintcast {
 
@@ -12,9 +13,13 @@ namespace pintcast {
 /// Collective over one group.
 class AdjointSlice {
 public:
-  AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom);
+  AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom, PetscReal rtol);
 
-  void follow(CoarseKit &kit, PetscInt steps) { tangent_ = {kit, tape_, top_, bottom_, steps}; }
+  TapePath path() const { return {tape_, top_, bottom_, untried_[0]}; }
+  void follow(CoarseKit &kit, const TangentPlan &plan);
+  bool has_tangent() const { return tangent_ != nullptr; }
+  /// For the first pass of a cost.
+  void expect(std::size_t cost, LearnedDefect defect) { expected_[cost] = std::move(defect); }
   /// Takes start values for all costs, and replaces them by estimates of the end values. Takes no steps.
   void pass(const std::vector<Handle<Vec>> &values);
   /// Takes the steps for what is untried.
@@ -25,6 +30,13 @@ public:
   PetscReal untried_share(std::size_t cost, const Fields &fields, PetscReal floor) const;
   /// How far the tangent was off in the last sweep, relative to the true result; 1 if that is not known.
   PetscReal tangent_miss() const { return tangent_miss_; }
+  const SolverNoise &noise() const { return noise_; }
+  /// How far the last run on whole start values began from the present ones, relative to them.
+  PetscReal drift() const;
+  /// For later solves to learn from.
+  DefectSample sample(std::size_t cost);
+  /// Of the forward solve, at the top.
+  Handle<Vec> state() const;
   /// What the slice adds to the gradient for the parameters, or null.
   Vec parameter_share(std::size_t cost) const { return tried_[cost].result.parameters; }
 
@@ -37,18 +49,26 @@ private:
   /// Moves what `known_` spans out of `start`, and adds `factor` times the result of that to `result`.
   void take_out_known(Vec start, PetscReal factor, const Gradient &result) const;
   void learn(Response response);
+  /// A slice without a tangent, or whose tangent has failed, changes nothing.
+  void apply_tangent(Vec gradient, PetscReal whole_size);
+  SolverNoise take_steps();
+  void sweep_whole();
+  void sweep_untried();
+  void judge_tangent(std::size_t cost, Gradient result);
 
   TS ts_;
   Tape &tape_;
   PetscInt top_, bottom_;
-  TransposedTangent tangent_;
+  PetscReal rtol_;
+  std::unique_ptr<TransposedTangent> tangent_;
   /// For each cost.
   std::vector<Response> tried_;
-  std::vector<Handle<Vec>> untried_, estimated_;
+  std::vector<Handle<Vec>> untried_, estimated_, last_whole_;
+  std::vector<LearnedDefect> expected_;
   /// Their start values are orthonormal.
   std::vector<Response> known_;
-  /// The first sweep also gathers the terms of the cost integrals.
-  bool owes_integrals_;
+  bool swept_ = false;
+  SolverNoise noise_;
   PetscReal tangent_miss_ = 1;
 };
 

@@ -1,6 +1,7 @@
 #include "adjoint/adjoint_steps.hpp"
 
 #include "internals/adjoints.hpp"
+#include "internals/features.hpp"
 #include "replay/tape.hpp"
 
 namespace pintcast {
@@ -61,6 +62,22 @@ void take_adjoint_step(TS ts, PetscInt step, const StageFrame &frame) {
     throw PropagationFailure(PETSC_ERR_NOT_CONVERGED,
                              text("its step from time ", frame.time(), " has failed in a linear solve"));
   if (backward_integrals(ts) != nullptr) check(TSAdjointCostIntegral(ts));
+}
+
+void SolverNoise::observe(TS ts) {
+  if (solver_of(ts) == nullptr) return;
+  KSP ksp = asked(SNESGetKSP, solver_of(ts));
+  const PetscInt iterations = asked(KSPGetIterationNumber, ksp);
+  const PetscReal residual = asked(KSPGetResidualNorm, ksp);
+  if (iterations == 0 || !(residual > 0)) return;
+  const bool preconditioned = asked(KSPGetNormType, ksp) == KSP_NORM_PRECONDITIONED;
+  const PetscReal size = norm(preconditioned ? asked(KSPGetSolution, ksp) : asked(KSPGetRhs, ksp));
+  // Crank-Nicolson doubles the error of its solve.
+  const PetscReal left = size > 0 ? 2 * residual / size : 0;
+  sum += left;
+  if (iterations_ >= 0 && iterations != iterations_) jump = std::max({jump, left, last_});
+  iterations_ = iterations;
+  last_ = left;
 }
 
 } // namespace pintcast

@@ -29,4 +29,21 @@ void assign(const Gradients &from, const Gradients &to);
 /// Takes the gradients of the TS back over one step, and adds to the cost integrals that go backwards.
 void take_adjoint_step(TS ts, PetscInt step, const StageFrame &frame);
 
+/// What an iterative linear solver leaves in a run of adjoint steps, relative to the gradient.
+class SolverNoise {
+public:
+  /// After each step.
+  void observe(TS ts);
+
+  /// Two runs leave about the same, as far as they start from the same gradient.
+  PetscReal sum = 0;
+  /// The most that was left next to a change in the number of iterations, which two runs may make at
+  /// different steps however close they are.
+  PetscReal jump = 0;
+
+private:
+  PetscInt iterations_ = -1;
+  PetscReal last_ = 0;
+};
+
 } // namespace pintcast

@@ -1,35 +1,32 @@
 #pragma once
 
+#include "adjoint/tape_path.hpp"
 #include "propagators/coarse_kit.hpp"
-#include "replay/tape.hpp"
 
 namespace pintcast {
 
-/// The transpose of TsTangent's steps along a stretch of a tape: a cheap stand-in for its adjoint. One that
-/// has no steps, or whose solver has failed, changes nothing. Collective over one group.
+/// A cheap stand-in for the adjoint of a stretch of steps. Collective over one group. Its functions throw a
+/// PropagationFailure if they fail.
 class TransposedTangent {
 public:
   TransposedTangent() = default;
-  /// Goes back from step `top` to step `bottom` in `steps` steps. The group holds all steps after `bottom`.
-  TransposedTangent(CoarseKit &kit, Tape &tape, PetscInt top, PetscInt bottom, PetscInt steps);
+  TransposedTangent(const TransposedTangent &) = delete;
+  TransposedTangent &operator=(const TransposedTangent &) = delete;
+  virtual ~TransposedTangent() = default;
 
-  void apply(Vec gradient);
-
-private:
-  struct Step {
-    Handle<KSP> solver;
-    /// dF/dx' is one of these, or the identity.
-    Handle<Mat> mass;
-    Handle<Vec> mass_diagonal;
-    PetscReal shift = 0;
-  };
-
-  Step factor(const OwnJacobian::Point &point, PetscReal length) const;
-  void solve(const Step &step, Vec known, Vec result) const;
-
-  CoarseKit *kit_ = nullptr;
-  std::vector<Step> steps_;
-  Handle<Vec> stage_, solved_;
+  /// It need not heed what is smaller in norm than `negligible`.
+  virtual void apply(Vec gradient, PetscReal negligible) = 0;
 };
+
+/// L-stable steps of second order, with a factorization each.
+std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps);
+
+/// Steps of fourth order that only multiply by matrices. Their cost grows with the stiffness.
+std::unique_ptr<TransposedTangent> exponential_tangent(CoarseKit &kit, TapePath &path, PetscInt steps);
+/// A bound on the fastest rate in the middle of the path, times its length. Infinite if only implicit steps
+/// can follow the equation.
+PetscReal stiffness_of(CoarseKit &kit, TapePath &path);
+/// About how many products with a matrix that many exponential steps take.
+PetscReal exponential_products(PetscReal steps, PetscReal stiffness);
 
 } // namespace pintcast

@@ -39,6 +39,18 @@ struct AdjointResults {
   Handle<Vec> integrals;
 };
 
+/// The message of its error, or nothing.
+std::string failure_of(const std::function<void()> &work) {
+  try {
+    work();
+    return "";
+  } catch (const Error &error) {
+    // A Python exception stays pending, so no further callback may run.
+    if (error.code() < 0) throw;
+    return error.what();
+  }
+}
+
 /// An optimizer must take the same course on every group.
 void share_first_groups_gradients(TS ts, const SpaceTime &comms) {
   for (const Gradient &gradient : gradients_of(ts))
@@ -103,46 +115,63 @@ double AdjointSolve::go_back_serially() {
   return tape_->comms()->largest(seconds);
 }
 
-std::string AdjointSolve::go_back_in_parallel(PetscInt &sweeps, double &seconds) {
+AdjointSolve::Outcome AdjointSolve::go_back_in_parallel(Commentary &commentary) {
   const PararealSettings &settings = settings_.parareal;
+  const PetscReal rtol = settings.stopping.rtol();
+  Outcome outcome;
   const auto listener = [&](PetscReal error) {
     if (settings.monitor && tape_->comms()->speaks())
-      print_line(standard_output(PETSC_COMM_SELF), cell(sweeps, 3), " Parareal adjoint estimated error ",
-                 scientific(error));
-    ++sweeps;
+      print_line(standard_output(PETSC_COMM_SELF), cell(outcome.sweeps, 3),
+                 " Parareal adjoint estimated error ", scientific(error));
+    ++outcome.sweeps;
   };
   AdjointIteration iteration(ts_, *tape_, top_, bottom_,
-                             {settings.stopping.rtol(), forward_.method.coarse != no_method,
+                             {rtol, forward_.method.coarse != no_method,
                               forward_.method.coarse == tangent_method ? settings.coarse_steps : std::nullopt,
-                              settings.coarse_solver, listener});
-  const OnExit account([&] { seconds = iteration.critical_path_seconds(); });
-  try {
-    return iteration.run() ? "" : "its iteration converges too slowly";
-  } catch (const Error &error) {
-    // A Python exception stays pending, so no further callback may run.
-    if (error.code() < 0) throw;
-    return error.what();
+                              settings.coarse_solver, settings_.forecast.learn, listener});
+  bool converged = false;
+  outcome.failure = failure_of([&] { converged = iteration.run(); });
+  if (!converged && outcome.failure.empty()) outcome.failure = "its iteration converges too slowly";
+  if (converged) {
+    const PetscReal noise = iteration.solver_noise();
+    outcome.estimated_error = iteration.estimated_error() + noise;
+    if (noise > std::max<PetscReal>(rtol, 1e-10))
+      commentary.notice(
+          text("the program's linear solver leaves errors in the gradients, as in a serial run. The "
+               "two may differ by about ",
+               scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));
+    if (const std::string trouble = failure_of([&] { iteration.keep(); }); !trouble.empty())
+      commentary.notice("this adjoint is not kept in the memory: " + trouble);
   }
+  outcome.learned_from = iteration.learned_from();
+  outcome.seconds = iteration.critical_path_seconds();
+  return outcome;
 }
 
 void AdjointSolve::go_back(Commentary &commentary, JsonObject &report) {
   const SpaceTime &comms = *tape_->comms();
   const AdjointResults given(ts_);
-  PetscInt sweeps = 0;
-  double seconds = 0;
   const bool sliced = tape_->slices.number > 1;
-  const std::string failure = sliced ? go_back_in_parallel(sweeps, seconds) : "";
-  const bool converged = sliced && failure.empty();
+  const Outcome outcome = sliced ? go_back_in_parallel(commentary) : Outcome();
+  const bool converged = sliced && outcome.failure.empty();
   const AdjointResults found(ts_);
-  if (!failure.empty()) go_serial(commentary, failure);
+  if (!outcome.failure.empty()) go_serial(commentary, outcome.failure);
   double serial_seconds = 0;
   if (!converged || settings_.parareal.verify) {
     given.restore(ts_);
     serial_seconds = go_back_serially();
   }
-  if (!converged) seconds += serial_seconds;
-  report.add("adjoint_iterations", static_cast<PetscReal>(std::max<PetscInt>(0, sweeps - 1)));
+  const double seconds = outcome.seconds + (converged ? 0 : serial_seconds);
+  const PetscInt iterations = std::max<PetscInt>(0, outcome.sweeps - 1);
+  report.add("adjoint_iterations", static_cast<PetscReal>(iterations));
+  report.add("adjoint_estimated_error", outcome.estimated_error);
   report.add("adjoint_critical_path_seconds", seconds);
+  if (!settings_.forecast.learn.empty()) {
+    report.add("adjoint_learned_from", static_cast<PetscReal>(outcome.learned_from));
+    if (settings_.forecast.learn_monitor && converged && comms.speaks())
+      print_line(standard_output(PETSC_COMM_SELF), "Adjoint learned from ",
+                 counted(outcome.learned_from, "solve"), ": ", counted(iterations, "iteration"));
+  }
   if (settings_.parareal.verify) {
     const PetscReal error = converged ? comms.largest(AdjointResults(ts_).distance_to(found)) : 0;
     if (converged) found.restore(ts_);

@@ -19,10 +19,18 @@ public:
   void step(const std::function<void()> &integrate);
 
 private:
+  struct Outcome {
+    /// Why it has failed, or nothing.
+    std::string failure;
+    PetscInt sweeps = 0;
+    PetscInt learned_from = 0;
+    PetscReal estimated_error = 0;
+    double seconds = 0;
+  };
+
   std::string obstacle() const;
   void go_back(Commentary &commentary, JsonObject &report);
-  /// Returns why it has failed, or nothing.
-  std::string go_back_in_parallel(PetscInt &sweeps, double &seconds);
+  Outcome go_back_in_parallel(Commentary &commentary);
   /// Returns the processor time of the steps.
   double go_back_serially();
   void go_serial(Commentary &commentary, const std::string &cause) const;

@@ -1,0 +1,118 @@
+// The commutator-free Magnus method of fourth order: two exponentials per step, each a Taylor series.
+#include "adjoint/transposed_tangent.hpp"
+
+namespace pintcast {
+namespace {
+
+/// The series of a matrix with this norm loses two digits to cancellation.
+constexpr PetscReal longest_series = 6;
+/// Beyond this the series would cost more than any fine steps.
+constexpr PetscReal most_stiffness = 1e5;
+
+/// The matrix A of the linearized equation x' = A x.
+Handle<Mat> rate_matrix(CoarseKit &kit, const OwnJacobian::Point &point, PetscReal length) {
+  Handle<Mat> matrix = kit.jacobian->new_matrix();
+  kit.jacobian->evaluate(point, 1, 0, matrix);
+  const Handle<Vec> factors = duplicate(point.state);
+  check(VecSet(factors, -1));
+  if (!kit.equation.has_unit_mass()) {
+    const Handle<Vec> mass = duplicate(point.state);
+    kit.jacobian->mass_diagonal(point, 1 / length, mass);
+    check(VecPointwiseDivide(factors, factors, mass));
+    check(VecAbs(mass));
+    PetscReal lightest = 0;
+    check(VecMin(mass, nullptr, &lightest));
+    if (!(lightest > 0)) throw PropagationFailure(PETSC_ERR_SUP, "The equation has algebraic rows");
+  }
+  check(MatDiagonalScale(matrix, factors, nullptr));
+  return matrix;
+}
+
+PetscReal fastest_rate(Mat matrix) {
+  PetscReal bound = 0;
+  check(MatNorm(matrix, NORM_INFINITY, &bound));
+  return bound;
+}
+
+class ExponentialTangent : public TransposedTangent {
+public:
+  ExponentialTangent(CoarseKit &kit, TapePath &path, PetscInt steps)
+      : term_(duplicate(solution_of(kit.equation.ts()))), next_(duplicate(term_)) {
+    const PetscReal gauss_offset = std::sqrt(3.0) / 6;
+    // The line through the Gauss points is taken this far beyond each.
+    const PetscReal beyond = 1 / std::sqrt(3.0) - 0.5;
+    for (const auto &[start, length] : path.pieces(steps)) {
+      Handle<Mat> late = rate_matrix(kit, path.at(start + (0.5 + gauss_offset) * length), length);
+      Handle<Mat> early = rate_matrix(kit, path.at(start + (0.5 - gauss_offset) * length), length);
+      // Each is made up to a factor, in place.
+      const PetscReal share = beyond / (1 + beyond);
+      check(MatAXPY(late, -share, early, SAME_NONZERO_PATTERN));
+      check(MatAXPY(early, -share / (1 - share * share), late, SAME_NONZERO_PATTERN));
+      add_exponent(std::move(late), (1 + beyond) * length / 2);
+      add_exponent(std::move(early), (1 + beyond) * (1 - share * share) * length / 2);
+    }
+  }
+
+  void apply(Vec gradient, PetscReal negligible) override {
+    for (const Exponent &exponent : exponents_)
+      for (PetscInt part = 0; part < exponent.parts; ++part) sum_series(exponent, gradient, negligible);
+  }
+
+private:
+  /// It stands for `parts` factors exp(matrix).
+  struct Exponent {
+    Handle<Mat> matrix;
+    PetscInt parts;
+  };
+
+  void add_exponent(Handle<Mat> matrix, PetscReal length) {
+    const PetscReal stiffness = fastest_rate(matrix) * length;
+    if (!(stiffness < most_stiffness)) throw PropagationFailure(PETSC_ERR_SUP, "The equation is too stiff");
+    const PetscReal parts = std::floor(stiffness / longest_series) + 1;
+    check(MatScale(matrix, length / parts));
+    exponents_.push_back({std::move(matrix), static_cast<PetscInt>(parts)});
+  }
+
+  void sum_series(const Exponent &exponent, Vec gradient, PetscReal negligible) {
+    constexpr PetscInt most_terms = 40;
+    const PetscReal size = norm(gradient);
+    const PetscReal last_term = std::clamp(negligible, 1e-9 * size, 1e-3 * size);
+    check(VecCopy(gradient, term_));
+    PetscReal weight = 1;
+    for (PetscInt power = 1; power <= most_terms && weight * norm(term_) > last_term; ++power) {
+      check(MatMultTranspose(exponent.matrix, term_, next_));
+      std::swap(term_, next_);
+      weight /= static_cast<PetscReal>(power);
+      check(VecAXPY(gradient, weight, term_));
+    }
+  }
+
+  std::vector<Exponent> exponents_;
+  Handle<Vec> term_, next_;
+};
+
+} // namespace
+
+std::unique_ptr<TransposedTangent> exponential_tangent(CoarseKit &kit, TapePath &path, PetscInt steps) {
+  return std::make_unique<ExponentialTangent>(kit, path, steps);
+}
+
+PetscReal stiffness_of(CoarseKit &kit, TapePath &path) {
+  const TapePath::Piece whole = path.pieces(1).front();
+  PetscReal stiffness = std::numeric_limits<PetscReal>::infinity();
+  if (!kit.jacobian->mass_is_diagonal()) return stiffness;
+  try {
+    kit.equation.speculate([&] {
+      const Handle<Mat> matrix = rate_matrix(kit, path.at(whole.start + whole.length / 2), whole.length);
+      if (const PetscReal found = fastest_rate(matrix) * whole.length; found < most_stiffness)
+        stiffness = found;
+    });
+  } catch (const PropagationFailure &) {
+    return stiffness;
+  }
+  return stiffness;
+}
+
+PetscReal exponential_products(PetscReal steps, PetscReal stiffness) { return 8 * steps + 2 * stiffness; }
+
+} // namespace pintcast

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "propagators/own_jacobian.hpp"
+#include "replay/tape.hpp"
+
+namespace pintcast {
+
+/// The states along the steps from `bottom` to `top`. The group holds all steps after `bottom`.
+class TapePath {
+public:
+  TapePath(Tape &tape, PetscInt top, PetscInt bottom, Vec like);
+
+  struct Piece {
+    PetscReal start, length;
+  };
+
+  /// At most `wanted`, with about as many steps each. The latest comes first.
+  std::vector<Piece> pieces(PetscInt wanted);
+  /// Its vectors are valid until the next call.
+  OwnJacobian::Point at(PetscReal time);
+
+private:
+  PetscReal time_of(PetscInt step);
+
+  Tape &tape_;
+  PetscInt top_, bottom_;
+  Handle<Vec> state_, rate_;
+};
+
+} // namespace pintcast
