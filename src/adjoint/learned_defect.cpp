@@ -3,10 +3,9 @@
 namespace pintcast {
 namespace {
 
-/// The relative change of the state that changes a defect altogether.
-constexpr PetscReal reach = 0.3;
 /// Of a defect, relative to the gradient.
 constexpr PetscReal noise = 1e-8;
+constexpr PetscReal tiny = 1e-200;
 
 std::vector<Vec> all(const std::vector<DefectSample> &samples, Handle<Vec> DefectSample::*part) {
   std::vector<Vec> vectors;
@@ -22,38 +21,74 @@ Matrix products(const std::vector<Vec> &rows, const std::vector<Vec> &columns) {
   return result;
 }
 
+/// The products of the samples with each other. States are measured from the present one, relative to it.
+struct Products {
+  Matrix starts, offsets, defects;
+};
+
+/// For defects that change altogether when the state changes by `reach`.
+struct Fit {
+  Fit(const Products &gram, PetscReal reach);
+
+  Matrix inverse;
+  /// The sum of the logarithms of the errors with which the samples are forecast from each other.
+  PetscReal miss = 0;
+};
+
+Fit::Fit(const Products &gram, PetscReal reach) : inverse(Matrix::identity(gram.starts.rows())) {
+  const PetscInt number = inverse.rows();
+  const auto nearness = [&](PetscReal squared_distance) {
+    return std::exp(-squared_distance / (2 * reach * reach));
+  };
+  Matrix kernel(number, number);
+  for (PetscInt j = 0; j < number; ++j) {
+    for (PetscInt i = 0; i < number; ++i)
+      kernel(i, j) =
+          gram.starts(i, j) * nearness(gram.offsets(i, i) + gram.offsets(j, j) - 2 * gram.offsets(i, j));
+    const PetscReal doubt = noise * noise * gram.starts(j, j) / (gram.defects(j, j) + tiny);
+    kernel(j, j) *= 1 + std::clamp<PetscReal>(doubt, 1e-13, 1);
+  }
+  if (!solve_positive_definite(kernel, inverse)) {
+    miss = std::numeric_limits<PetscReal>::infinity();
+    return;
+  }
+  for (PetscInt j = 0; j < number; ++j) {
+    Matrix left_out = inverse.block(0, number, j, 1);
+    left_out.scale_column(0, 1 / inverse(j, j));
+    const PetscReal squared_error = multiply(transposed(left_out), multiply(gram.defects, left_out))(0);
+    miss += std::log(std::abs(squared_error) + noise * noise * gram.starts(j, j));
+    inverse.scale_column(j, nearness(gram.offsets(j, j)));
+  }
+}
+
 } // namespace
 
 LearnedDefect::LearnedDefect(std::vector<DefectSample> samples, Vec state, bool with_integral) {
-  const PetscReal unit = reach * norm(state);
+  const PetscReal unit = norm(state);
   for (DefectSample &sample : samples) {
     check(VecAXPY(sample.state, -1, state));
-    const PetscReal size = std::hypot(norm(sample.start), norm(sample.defect));
-    if (!(norm(sample.state) <= 3 * unit && size > 1e-100 && size < 1e100)) continue;
     if (unit > 0) check(VecScale(sample.state, 1 / unit));
+    const PetscReal size = std::hypot(norm(sample.start), with_integral ? norm(sample.defect) : 0);
+    if (!(size > 1e-50 && size < 1e50)) continue;
     if (with_integral) constant_ = std::max(constant_, size * size);
     samples_.push_back(std::move(sample));
   }
-  const PetscInt number = count(samples_);
-  const std::vector<Vec> starts = all(samples_, &DefectSample::start);
-  const std::vector<Vec> offsets = all(samples_, &DefectSample::state);
-  const Matrix closeness = products(offsets, offsets);
-  Matrix kernel = products(starts, starts);
-  // Gradients shrink by many orders in an optimization, so the kernel is scaled to a unit diagonal.
-  Reals scales(number);
-  for (PetscInt i = 0; i < number; ++i)
-    scales[i] = 1 / std::sqrt((kernel(i, i) + constant_ + 1e-200) * std::exp(closeness(i, i)));
-  for (PetscInt j = 0; j < number; ++j) {
-    for (PetscInt i = 0; i < number; ++i)
-      kernel(i, j) = (kernel(i, j) + constant_) * std::exp(closeness(i, j)) * scales[i] * scales[j];
-    const PetscReal doubt = noise * norm(starts[j]) / (norm(samples_[j].defect) + 1e-100);
-    kernel(j, j) += std::clamp<PetscReal>(doubt * doubt, 1e-13, 1);
-    samples_[j].state = {};
+  if (samples_.empty()) return;
+  const auto gram_of = [&](Handle<Vec> DefectSample::*part) {
+    return products(all(samples_, part), all(samples_, part));
+  };
+  Products grams{gram_of(&DefectSample::start), gram_of(&DefectSample::state),
+                 gram_of(&DefectSample::defect)};
+  std::for_each_n(grams.starts.data(), grams.starts.size(), [&](PetscScalar &entry) { entry += constant_; });
+  for (DefectSample &sample : samples_) sample.state = {};
+  PetscReal least_miss = std::numeric_limits<PetscReal>::infinity();
+  for (const PetscReal reach : {1.0, 30.0, 0.1, 0.01, 1e-3}) {
+    Fit fit(grams, reach);
+    if (!(fit.miss < least_miss - 0.1)) continue;
+    least_miss = fit.miss;
+    inverse_ = std::move(fit.inverse);
   }
-  inverse_ = Matrix::identity(number);
-  if (number > 0 && !solve_positive_definite(kernel, inverse_)) samples_.clear();
-  for (PetscInt j = 0; j < number; ++j)
-    for (PetscInt i = 0; i < number; ++i) inverse_(i, j) *= scales[i] * scales[j];
+  if (inverse_.size() == 0) samples_.clear();
 }
 
 void LearnedDefect::add(Vec start, Vec result) const {
