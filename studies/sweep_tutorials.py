@@ -13,6 +13,7 @@ import sys
 import tempfile
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ FIXED_STEPS = "-ts_max_steps 16 -ts_adapt_type none"
 COMPARABLE = "-ts_rtol 1e-6 -ts_atol 1e-6 -ts_exact_final_time matchstep"
 ACCEPTED = ("same", "differs, with a notice", "refused", "no parareal solve, with a notice", "skipped")
 FALSE_ALARMS = "two slices disagree|has hidden state|groups differ"
+NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
 
 
 @dataclass
@@ -68,6 +70,20 @@ def course_of(path: Path) -> str:
     return f"{kind}: " + re.sub(r"(?<!\w)\d[\d.e+-]*", "#", causes[-1].split(": ", 1)[-1].split(". ")[0])[:90]
 
 
+def first_difference(plain: str, found: str, tolerance: float) -> str:
+    """The first line whose words differ, or whose numbers do by more than their last digit and the tolerance."""
+    def agree(one: str, other: str) -> bool:
+        if NUMBER.sub("#", one).split() != NUMBER.sub("#", other).split():
+            return False
+        numbers = [np.array(NUMBER.findall(line), float) for line in (one, other)]
+        return bool(np.allclose(*numbers, rtol=max(tolerance, 1e-4), atol=1e-9))
+
+    for one, other in zip_longest(plain.splitlines(), found.splitlines(), fillvalue=""):
+        if not agree(one, other):
+            return f"prints {other.strip()[:90]!r} for {one.strip()[:90]!r} "
+    return ""
+
+
 def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
     try:
         serial, expected = solve(program, source, options, 1)
@@ -94,7 +110,7 @@ def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
     error = distance(read_vectors(expected)[-1], read_vectors(found)[-1])
     outcome = "same" if error <= tolerance else "differs, with a notice" if "overshoot" in parallel.err else "DIFFERS"
     return Try("SEAM ALARM" if re.search(FALSE_ALARMS, parallel.err) else outcome,
-               f"{error:.0e} {'' if serial.out == parallel.out else '(prints differ) '}{notices}",
+               f"{error:.0e} {first_difference(serial.out, parallel.out, tolerance)}{notices}",
                course_of(found.with_name("report")))
 
 

@@ -23,9 +23,23 @@ Vec backward_integrals(TS ts) {
 
 bool has_adjoint_monitors(TS ts) { return ts->numberadjointmonitors > 0; }
 
+bool monitors_see_gradients(TS ts) {
+  using Function = void (*)();
+  return std::any_of(ts->adjointmonitor, ts->adjointmonitor + ts->numberadjointmonitors, [](auto monitor) {
+    return reinterpret_cast<Function>(monitor) != reinterpret_cast<Function>(TSAdjointMonitorDefault);
+  });
+}
+
+void call_adjoint_monitors(TS ts, PetscInt step) {
+  check(TSAdjointMonitor(ts, step, ts->ptime, ts->vec_sol, ts->numcost, ts->vecs_sensi, ts->vecs_sensip));
+}
+
 bool has_second_order_adjoint(TS ts) { return ts->vecs_sensi2 != nullptr; }
 
-bool has_recorded_events(TS ts) { return ts->event != nullptr && ts->event->recorder.ctr > 0; }
+Reals recorded_event_times(TS ts) {
+  if (ts->event == nullptr) return {};
+  return {ts->event->recorder.time, ts->event->recorder.time + ts->event->recorder.ctr};
+}
 
 AdjointCount adjoint_count(TS ts) { return {ts->adjoint_steps, ts->adjoint_max_steps}; }
 

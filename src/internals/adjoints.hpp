@@ -1,6 +1,7 @@
 // What a TS holds for adjoints and cost integrals.
 #pragma once
 
+#include "support/dense.hpp"
 #include "support/handle.hpp"
 
 namespace pintcast {
@@ -19,9 +20,12 @@ Vec forward_integrals(TS ts);
 Vec backward_integrals(TS ts);
 
 bool has_adjoint_monitors(TS ts);
+/// The one of -ts_adjoint_monitor only prints the clock.
+bool monitors_see_gradients(TS ts);
+void call_adjoint_monitors(TS ts, PetscInt step);
 bool has_second_order_adjoint(TS ts);
-/// Whether events have fired that the adjoint has yet to pass.
-bool has_recorded_events(TS ts);
+/// Of the events that have fired, and that the adjoint has yet to pass.
+Reals recorded_event_times(TS ts);
 
 /// Of this TSAdjointSolve(). A step that is under way has not been counted.
 struct AdjointCount {

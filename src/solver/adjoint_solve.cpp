@@ -13,6 +13,8 @@
 namespace pintcast {
 namespace {
 
+constexpr const char *record_key = "pintcast_adjoint";
+
 /// Copies of all that an adjoint solve changes.
 struct AdjointResults {
   explicit AdjointResults(TS ts) : gradients(copies_of(gradients_of(ts))) {
@@ -58,56 +60,91 @@ void share_first_groups_gradients(TS ts, const SpaceTime &comms) {
       if (part != nullptr) broadcast(comms.time(), 0, WriteArray(part).data(), local_size(part));
 }
 
+/// The steps from `top` down to `bottom`, cut where the handler of an event will run. Such a step is never
+/// one of a slice. Stretches that are too short for slices are left out.
+std::map<PetscInt, PetscInt> stretches_between_events(TS ts, Tape &tape, PetscInt top, PetscInt bottom) {
+  const Reals events = recorded_event_times(ts);
+  const auto has_event = [&](PetscInt step) {
+    if (events.empty() || tape.places().at(step).owner != Tape::every_group) return false;
+    const PetscReal time = tape.own_frame(step).time();
+    return std::any_of(events.begin(), events.end(),
+                       [&](PetscReal event) { return std::abs(event - time) <= PETSC_SMALL; });
+  };
+  std::map<PetscInt, PetscInt> stretches;
+  for (PetscInt step = top; step >= bottom; --step) {
+    if (step > bottom && !has_event(step - 1)) continue;
+    if (top - step >= (events.empty() ? 1 : 4) * tape.slices.number) stretches[top] = step;
+    top = step - 1;
+  }
+  return stretches;
+}
+
 } // namespace
 
 void AdjointSolve::step(const std::function<void()> &integrate) {
   // The forward solve has said so if it was serial.
   if (tape_ == nullptr || tape_->comms() == nullptr || GroupsApart::now()) return integrate();
-  const SpaceTime &comms = *tape_->comms();
   const GroupsInStep in_step;
   const bool in_loop = std::exchange(tape_->read_by_adjoint_solve, false);
-  if (adjoint_count(ts_).taken == 0) {
-    Summary summary = forward_;
-    Commentary commentary(comms, settings_, summary, notices_);
-    JsonObject figures;
-    top_ = asked(TSGetStepNumber, ts_) + 1;
-    bottom_ = top_ - adjoint_count(ts_).wanted + 1;
-    const std::string cause = in_loop ? obstacle() : "the program calls TSAdjointStep() itself";
-    require_same(comms, "adjoint solves", cause.empty() ? static_cast<PetscReal>(top_ - bottom_) : -1, 0);
-    if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 &&
-        !settings_.parareal.stopping.wants_exact())
-      commentary.notice(
-          "the gradients are those of other adaptive steps than a serial run takes, and differ by "
-          "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
-    cause.empty() ? go_back(commentary, figures) : go_serial(commentary, cause);
-    write_report(ts_, comms, settings_.parareal.report, summary, figures);
+  record_ = find_composed<AdjointRecord>(ts_, record_key);
+  if (adjoint_count(ts_).taken == 0 || record_ == nullptr) begin(in_loop);
+  const PetscInt top = asked(TSGetStepNumber, ts_) + 1;
+  if (in_loop && record_->stretches.count(top) > 0) go_back(top, record_->stretches[top]);
+  {
+    const CpuTimer timer(record_->other_seconds);
+    integrate();
   }
-  integrate();
-  if (adjoint_count(ts_).taken + 1 == adjoint_count(ts_).wanted) share_first_groups_gradients(ts_, comms);
+  if (adjoint_count(ts_).taken + 1 != adjoint_count(ts_).wanted) return;
+  share_first_groups_gradients(ts_, *tape_->comms());
+  if (!record_->stretches.empty()) conclude();
 }
 
-std::string AdjointSolve::obstacle() const {
-  if (has_adjoint_monitors(ts_)) return "its monitors see, and may change, the gradients of every step";
+void AdjointSolve::begin(bool in_loop) {
+  record_ = new AdjointRecord{forward_, {}};
+  check(compose_owned(as_object(ts_), record_key, record_));
+  const PetscInt top = asked(TSGetStepNumber, ts_) + 1;
+  const PetscInt bottom = top - adjoint_count(ts_).wanted + adjoint_count(ts_).taken + 1;
+  std::string cause = in_loop ? obstacle(top, bottom) : "the program calls TSAdjointStep() itself";
+  if (cause.empty()) record_->stretches = stretches_between_events(ts_, *tape_, top, bottom);
+  PetscInt parallel_steps = 0;
+  for (const auto &[first, last] : record_->stretches) parallel_steps += first - last;
+  if (cause.empty() && 2 * parallel_steps < top - bottom) cause = "it has too few steps between its events";
+  require_same(*tape_->comms(), "adjoint solves", static_cast<PetscReal>(parallel_steps), 0);
+  if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 &&
+      !settings_.parareal.stopping.wants_exact())
+    notice("the gradients are those of other adaptive steps than a serial run takes, and differ by "
+           "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
+  if (cause.empty()) return;
+  record_->stretches.clear();
+  go_serial(cause);
+  write_report(ts_, *tape_->comms(), settings_.parareal.report, record_->summary);
+}
+
+std::string AdjointSolve::obstacle(PetscInt top, PetscInt bottom) const {
+  if (monitors_see_gradients(ts_)) return "its monitors see, and may change, the gradients of every step";
   if (has_second_order_adjoint(ts_)) return "it is of second order";
-  if (has_recorded_events(ts_)) return "the handler of an event may change the gradients";
   if (!tape_->slices.obstacle.empty()) return tape_->slices.obstacle;
-  if (top_ - bottom_ < tape_->slices.number) return "it has fewer steps than slices";
-  for (PetscInt step = top_; step >= bottom_; --step)
+  if (top - bottom < tape_->slices.number) return "it has fewer steps than slices";
+  for (PetscInt step = top; step >= bottom; --step)
     if (step < 1 || tape_->places().count(step) == 0) return "it goes beyond the trajectory";
   return "";
 }
 
-void AdjointSolve::go_serial(Commentary &commentary, const std::string &cause) const {
+void AdjointSolve::notice(const std::string &message) {
+  Commentary(*tape_->comms(), settings_, record_->summary, notices_).notice(message);
+}
+
+void AdjointSolve::go_serial(const std::string &cause) {
   if (tape_->slices.number == 1) return;
   require(!settings_.parareal.error_if_serial, PETSC_ERR_NOT_CONVERGED,
           "The adjoint would be serial, which -ts_parareal_error_if_serial forbids: ", cause,
           ". Remove that option, or run on one time group");
-  commentary.notice("the adjoint is serial: " + cause);
+  notice("the adjoint is serial: " + cause);
 }
 
-double AdjointSolve::go_back_serially() {
+double AdjointSolve::go_back_serially(PetscInt top, PetscInt bottom) {
   double seconds = 0;
-  for (PetscInt step = top_; step > bottom_; --step) {
+  for (PetscInt step = top; step > bottom; --step) {
     const StageFrame &frame = tape_->shared_frame(step);
     const CpuTimer timer(seconds);
     take_adjoint_step(ts_, step, frame);
@@ -115,75 +152,88 @@ double AdjointSolve::go_back_serially() {
   return tape_->comms()->largest(seconds);
 }
 
-AdjointSolve::Outcome AdjointSolve::go_back_in_parallel(Commentary &commentary) {
+std::string AdjointSolve::go_back_in_parallel(PetscInt top, PetscInt bottom) {
   const PararealSettings &settings = settings_.parareal;
   const PetscReal rtol = settings.stopping.rtol();
-  Outcome outcome;
+  PetscInt sweeps = 0;
   const auto listener = [&](PetscReal error) {
     if (settings.monitor && tape_->comms()->speaks())
-      print_line(standard_output(PETSC_COMM_SELF), cell(outcome.sweeps, 3),
-                 " Parareal adjoint estimated error ", scientific(error));
-    ++outcome.sweeps;
+      print_line(standard_output(PETSC_COMM_SELF), cell(sweeps, 3), " Parareal adjoint estimated error ",
+                 scientific(error));
+    record_->iterations = std::max(record_->iterations, sweeps++);
   };
-  AdjointIteration iteration(ts_, *tape_, top_, bottom_,
-                             {rtol, forward_.method.coarse != no_method,
+  AdjointIteration iteration(ts_, *tape_, top, bottom,
+                             {rtol / static_cast<PetscReal>(record_->stretches.size()),
+                              forward_.method.coarse != no_method,
                               forward_.method.coarse == tangent_method ? settings.coarse_steps : std::nullopt,
                               settings.coarse_solver, settings_.forecast.learn, listener});
+  const OnExit account([&] { record_->seconds += iteration.critical_path_seconds(); });
   bool converged = false;
-  outcome.failure = failure_of([&] { converged = iteration.run(); });
-  if (!converged && outcome.failure.empty()) outcome.failure = "its iteration converges too slowly";
-  if (converged) {
-    const PetscReal noise = iteration.solver_noise();
-    outcome.estimated_error = iteration.estimated_error() + noise;
-    if (noise > std::max<PetscReal>(rtol, 1e-10))
-      commentary.notice(
-          text("the program's linear solver leaves errors in the gradients, as in a serial run. The "
-               "two may differ by about ",
-               scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));
-    if (const std::string trouble = failure_of([&] { iteration.keep(); }); !trouble.empty())
-      commentary.notice("this adjoint is not kept in the memory: " + trouble);
-  }
-  outcome.learned_from = iteration.learned_from();
-  outcome.seconds = iteration.critical_path_seconds();
-  return outcome;
+  const std::string failure = failure_of([&] { converged = iteration.run(); });
+  if (!converged) return failure.empty() ? "its iteration converges too slowly" : failure;
+
+  const PetscReal noise = iteration.solver_noise();
+  record_->estimated_error += iteration.estimated_error() + noise;
+  record_->learned_from = std::max(record_->learned_from, iteration.learned_from());
+  if (noise > std::max<PetscReal>(rtol, 1e-10))
+    notice(text("the program's linear solver leaves errors in the gradients, as in a serial run. The two may "
+                "differ by about ",
+                scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));
+  if (const std::string trouble = failure_of([&] { iteration.keep(); }); !trouble.empty())
+    notice("this adjoint is not kept in the memory: " + trouble);
+  return "";
 }
 
-void AdjointSolve::go_back(Commentary &commentary, JsonObject &report) {
-  const SpaceTime &comms = *tape_->comms();
+void AdjointSolve::go_back(PetscInt top, PetscInt bottom) {
   const AdjointResults given(ts_);
+  const PetscInt taken = adjoint_count(ts_).taken;
   const bool sliced = tape_->slices.number > 1;
-  const Outcome outcome = sliced ? go_back_in_parallel(commentary) : Outcome();
-  const bool converged = sliced && outcome.failure.empty();
+  const std::string failure = sliced ? go_back_in_parallel(top, bottom) : "";
+  const bool converged = sliced && failure.empty();
   const AdjointResults found(ts_);
-  if (!outcome.failure.empty()) go_serial(commentary, outcome.failure);
-  double serial_seconds = 0;
+  if (!failure.empty()) go_serial(failure);
   if (!converged || settings_.parareal.verify) {
     given.restore(ts_);
-    serial_seconds = go_back_serially();
+    const double seconds = go_back_serially(top, bottom);
+    record_->serial_seconds += seconds;
+    if (!converged) record_->seconds += seconds;
   }
-  const double seconds = outcome.seconds + (converged ? 0 : serial_seconds);
-  const PetscInt iterations = std::max<PetscInt>(0, outcome.sweeps - 1);
-  report.add("adjoint_iterations", static_cast<PetscReal>(iterations));
-  report.add("adjoint_estimated_error", outcome.estimated_error);
+  if (converged && settings_.parareal.verify) {
+    record_->true_error += tape_->comms()->largest(AdjointResults(ts_).distance_to(found));
+    found.restore(ts_);
+  }
+  for (PetscInt step = has_adjoint_monitors(ts_) ? top - 1 : bottom; step >= bottom; --step) {
+    load_for_adjoint(tape_->shared_frame(step), ts_);
+    call_adjoint_monitors(ts_, step);
+  }
+  turn_back_at(ts_, bottom, taken + top - bottom);
+}
+
+void AdjointSolve::conclude() {
+  const SpaceTime &comms = *tape_->comms();
+  const AdjointRecord &record = *record_;
+  const double other_seconds = comms.largest(record.other_seconds);
+  const double seconds = record.seconds + other_seconds;
+  JsonObject report;
+  report.add("adjoint_iterations", static_cast<PetscReal>(record.iterations));
+  report.add("adjoint_estimated_error", record.estimated_error);
   report.add("adjoint_critical_path_seconds", seconds);
   if (!settings_.forecast.learn.empty()) {
-    report.add("adjoint_learned_from", static_cast<PetscReal>(outcome.learned_from));
-    if (settings_.forecast.learn_monitor && converged && comms.speaks())
+    report.add("adjoint_learned_from", static_cast<PetscReal>(record.learned_from));
+    if (settings_.forecast.learn_monitor && comms.speaks())
       print_line(standard_output(PETSC_COMM_SELF), "Adjoint learned from ",
-                 counted(outcome.learned_from, "solve"), ": ", counted(iterations, "iteration"));
+                 counted(record.learned_from, "solve"), ": ", counted(record.iterations, "iteration"));
   }
   if (settings_.parareal.verify) {
-    const PetscReal error = converged ? comms.largest(AdjointResults(ts_).distance_to(found)) : 0;
-    if (converged) found.restore(ts_);
-    report.add("adjoint_true_error", error);
+    const double serial_seconds = record.serial_seconds + other_seconds;
+    report.add("adjoint_true_error", record.true_error);
     report.add("adjoint_serial_cpu_seconds", serial_seconds);
     if (comms.speaks())
-      print_line(standard_output(PETSC_COMM_SELF), "Parareal adjoint true error ", scientific(error),
-                 ", modelled speedup ", fixed(serial_seconds / seconds), " on ",
-                 counted(tape_->slices.number, "group"));
+      print_line(standard_output(PETSC_COMM_SELF), "Parareal adjoint true error ",
+                 scientific(record.true_error), ", modelled speedup ", fixed(serial_seconds / seconds),
+                 " on ", counted(tape_->slices.number, "group"));
   }
-  load_for_adjoint(tape_->shared_frame(bottom_), ts_);
-  turn_back_at(ts_, bottom_, top_ - bottom_);
+  write_report(ts_, comms, settings_.parareal.report, record.summary, report);
 }
 
 } // namespace pintcast

@@ -3,13 +3,28 @@
 #include "adjoint/adjoint_steps.hpp"
 #include "replay/tape.hpp"
 #include "solver/commentary.hpp"
-#include "support/json.hpp"
 
 namespace pintcast {
 
-/// Stands in for the integrator's adjoint steps. At the first step of a TSAdjointSolve() it goes back over
-/// all steps but the last, in parallel; the integrator then takes that one, and so leaves the TS as it always
-/// does. Collective over all groups.
+/// Of the TSAdjointSolve() in hand. The TS holds it.
+struct AdjointRecord {
+  /// The forward solve's, with the notices of both.
+  Summary summary;
+  /// For the first step of each stretch that is taken in parallel, its last.
+  std::map<PetscInt, PetscInt> stretches;
+  PetscInt iterations = 0;
+  PetscInt learned_from = 0;
+  PetscReal estimated_error = 0;
+  PetscReal true_error = 0;
+  /// Processor time: of the stretches on the critical path and in a serial run, and of all other steps.
+  double seconds = 0;
+  double serial_seconds = 0;
+  double other_seconds = 0;
+};
+
+/// Stands in for the integrator's adjoint steps. At the first step of a TSAdjointSolve(), and after an event,
+/// it goes back in parallel over all steps to the next event or the end but the last. The integrator then
+/// takes that one, and so leaves the TS as it always does. Collective over all groups.
 class AdjointSolve {
 public:
   /// `forward` is the record of the solve that has made the trajectory.
@@ -19,29 +34,23 @@ public:
   void step(const std::function<void()> &integrate);
 
 private:
-  struct Outcome {
-    /// Why it has failed, or nothing.
-    std::string failure;
-    PetscInt sweeps = 0;
-    PetscInt learned_from = 0;
-    PetscReal estimated_error = 0;
-    double seconds = 0;
-  };
-
-  std::string obstacle() const;
-  void go_back(Commentary &commentary, JsonObject &report);
-  Outcome go_back_in_parallel(Commentary &commentary);
+  void begin(bool in_loop);
+  std::string obstacle(PetscInt top, PetscInt bottom) const;
+  void go_back(PetscInt top, PetscInt bottom);
+  /// Returns why it has failed, or nothing.
+  std::string go_back_in_parallel(PetscInt top, PetscInt bottom);
   /// Returns the processor time of the steps.
-  double go_back_serially();
-  void go_serial(Commentary &commentary, const std::string &cause) const;
+  double go_back_serially(PetscInt top, PetscInt bottom);
+  void go_serial(const std::string &cause);
+  void notice(const std::string &message);
+  void conclude();
 
   TS ts_;
   const Settings &settings_;
   const Summary &forward_;
   Notices &notices_;
   Tape *tape_;
-  PetscInt top_ = 0;
-  PetscInt bottom_ = 0;
+  AdjointRecord *record_ = nullptr;
 };
 
 } // namespace pintcast

@@ -95,9 +95,58 @@ class Adjoints(Case):
                           f"-kick {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_error_if_serial",
                           "The adjoint would be serial", ranks=2)
 
-    def test_gradients_are_right_without_a_tangent(self):
-        report = self.assert_plain("-ts_parareal_slices 40 -ts_parareal_coarse none", 2)
+    def test_the_monitor_that_only_prints_leaves_the_adjoint_parallel(self):
+        _, found, report = self.solve("-ts_adjoint_monitor", 2)
+        self.assertEqual(found, self.solve("-ts_adjoint_monitor")[1])
+        self.assertEqual(len(found.splitlines()), 121)
+        self.assert_parallel(report)
+
+    def test_the_adjoint_is_parallel_on_both_sides_of_an_event(self):
+        report = self.assert_plain("-harvest -integrate_forward 0", 2)
+        self.assertEqual(report["notices"], [])
         self.assertGreater(report["adjoint_iterations"], 0)
+
+    def test_a_stalled_adjoint_is_solved_serially(self):
+        report = self.assert_plain("-ts_parareal_slices 40 -ts_parareal_coarse none -integrate_forward 0", 2)
+        self.assertIn("the adjoint is serial: its iteration converges too slowly", report["notices"])
+
+    def test_a_stiff_equation(self):
+        self.assert_parallel(self.assert_plain("-ts_type beuler -heavy -1.04347 -integrate_forward 1", 2, 2))
+
+    def test_what_a_loose_linear_solver_leaves_is_not_silent(self):
+        options = "-pc_type jacobi -ksp_rtol 1e-3 -integrate_forward 0 -ts_parareal_verify"
+        _, report = self.results(options, 1)
+        self.assertIn("Tighten -ksp_rtol", report["notices"][-1])
+        self.assertLess(report["adjoint_true_error"], report["adjoint_estimated_error"])
+
+    def test_a_zero_pivot_in_a_slice_costs_time_only(self):
+        for groups, space in ((1, 1), (1, 2)):
+            with self.subTest(space=space):
+                found, _ = self.results("-heavy 2 -stumble", groups, space)
+                self.assertLess(distance(self.results("-heavy 2")[0][1], found[1]), 1e-5)
+
+    def test_adjoints_learn_from_earlier_ones(self):
+        for name, options in (("end", ""), ("integral", "-integrate_forward 1")):
+            with self.subTest(name):
+                memory = self.folder / name
+                case = f"{options} -ts_forecast_learn {memory} -nudge"
+                reports = [self.results(f"{case} {step * 1e-3}", 1)[1] for step in range(9)]
+                self.assertEqual([report["adjoint_learned_from"] for report in reports], list(range(9)))
+                self.assertGreater(reports[0]["adjoint_iterations"], 0)
+                found, report = self.results(f"{case} 9e-3", 2, 2 if name == "end" else 1)
+                self.assertEqual(report["adjoint_iterations"], 0)
+                for truth, other in zip(self.results(f"{options} -nudge 9e-3")[0], found):
+                    self.assertLess(distance(truth, other), 1e-5)
+                self.assertEqual(len(list((memory / "adjoint-0").iterdir())), 8)
+
+    def test_a_damaged_adjoint_in_the_memory_is_named(self):
+        options = f"-ts_forecast_learn {self.folder / 'damaged'}"
+        plain, _ = self.results(options, 1)
+        kept, = (self.folder / "damaged/adjoint-0").iterdir()
+        kept.write_bytes(kept.read_bytes()[:-100] + bytes(100))
+        found, report = self.results(options, 2)
+        self.assertIn(kept.name, report["notices"][-1])
+        self.assertLess(distance(plain[1], found[1]), 1e-5)
 
     def test_the_program_reads_the_whole_trajectory(self):
         for options in ("-read -ts_trajectory_solution_only", "-read"):

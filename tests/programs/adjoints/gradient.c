@@ -7,7 +7,7 @@
 
 typedef struct {
   PetscReal p[3], heavy;
-  PetscBool quadrature, delayed;
+  PetscBool quadrature, delayed, stumbles;
   PetscInt points;
   DM dm;
 } Model;
@@ -83,7 +83,11 @@ static PetscErrorCode residual_jacobian(TS ts, PetscReal t, Vec state, Vec rate,
   PetscCall(VecGetOwnershipRange(state, &first, &end));
   for (PetscInt i = first; i < end; ++i)
     PetscCall(MatSetValue(matrix, i, i, shift * mass(context, i), ADD_VALUES));
-  return assemble(matrix);
+  PetscCall(assemble(matrix));
+  // One singular matrix, as a start value far from the solution may bring.
+  if (!((Model *)context)->stumbles || t < 1) return 0;
+  ((Model *)context)->stumbles = PETSC_FALSE;
+  return MatZeroEntries(matrix);
 }
 
 // The function is linear in the parameters.
@@ -136,9 +140,23 @@ static PetscErrorCode kick(TS ts, PetscInt step, PetscReal t, Vec state, PetscIn
   return step == 37 ? VecAXPY(lambda[0], 1, state) : 0;
 }
 
+static PetscErrorCode harvest_is_due(TS ts, PetscReal t, Vec state, PetscReal *values, void *context) {
+  values[0] = t - 0.9;
+  return 0;
+}
+
+// It halves the state, and so the gradient on the way back.
+static PetscErrorCode harvest(TS ts, PetscInt events, PetscInt *list, PetscReal t, Vec state,
+                              PetscBool forward, void *context) {
+  Vec *lambda;
+  if (forward) return VecScale(state, 0.5);
+  PetscCall(TSGetCostGradients(ts, NULL, &lambda, NULL));
+  return VecScale(lambda[0], 0.5);
+}
+
 int main(int argc, char **argv) {
-  Model model = {{0.01, 1, 0.2}, 0, PETSC_FALSE, PETSC_FALSE, 24, NULL};
-  PetscBool forward = PETSC_TRUE, kicks = PETSC_FALSE, reads = PETSC_FALSE;
+  Model model = {{0.01, 1, 0.2}, 0, PETSC_FALSE, PETSC_FALSE, PETSC_FALSE, 24, NULL};
+  PetscBool forward = PETSC_TRUE, kicks = PETSC_FALSE, reads = PETSC_FALSE, harvests = PETSC_FALSE;
   PetscReal nudge = 0;
   PetscInt first, end, parts = 1;
   PetscScalar square, integral = 0;
@@ -153,6 +171,8 @@ int main(int argc, char **argv) {
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-integrate_forward", &forward, &model.quadrature));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-delayed", &model.delayed, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-kick", &kicks, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-harvest", &harvests, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-stumble", &model.stumbles, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-read", &reads, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-parts", &parts, NULL));
   PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, model.points, 1, 1, NULL, &model.dm));
@@ -195,6 +215,9 @@ int main(int argc, char **argv) {
     PetscCall(TSSetRHSJacobianP(quadrature, of_integrand, integrand_parameters, &model));
   }
   if (kicks) PetscCall(TSAdjointMonitorSet(ts, kick, NULL, NULL));
+  if (harvests)
+    PetscCall(
+        TSSetEventHandler(ts, 1, (PetscInt[]){0}, (PetscBool[]){PETSC_FALSE}, harvest_is_due, harvest, NULL));
   PetscCall(TSSetTimeStep(ts, 1.0 / 64));
   PetscCall(TSSetMaxTime(ts, 1.875));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
