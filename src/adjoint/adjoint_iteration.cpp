@@ -220,13 +220,14 @@ bool AdjointIteration::stalls() const {
 
 PetscReal AdjointIteration::solver_noise() {
   PetscReal sum = 0;
-  PetscReal jump = 0;
+  PetscReal squared_jumps = 0;
   side_by_side([&](Stretch &stretch) {
     const SolverNoise &noise = stretch.slice->noise();
     sum += noise.sum * std::min<PetscReal>(1, 3 * stretch.slice->drift());
-    jump = std::max(jump, noise.jump);
+    squared_jumps += noise.jumps * noise.jumps;
   });
-  return comms_.largest(reduced(comms_.time(), MPI_SUM, sum) + jump);
+  return comms_.largest(reduced(comms_.time(), MPI_SUM, sum) +
+                        std::sqrt(reduced(comms_.time(), MPI_SUM, squared_jumps)));
 }
 
 void AdjointIteration::gather(Vec integrals_before) {

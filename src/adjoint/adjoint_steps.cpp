@@ -75,7 +75,7 @@ void SolverNoise::observe(TS ts) {
   // Crank-Nicolson doubles the error of its solve.
   const PetscReal left = size > 0 ? 2 * residual / size : 0;
   sum += left;
-  if (iterations_ >= 0 && iterations != iterations_) jump = std::max({jump, left, last_});
+  if (iterations_ >= 0 && iterations != iterations_) jumps = std::hypot(jumps, std::max(left, last_));
   iterations_ = iterations;
   last_ = left;
 }

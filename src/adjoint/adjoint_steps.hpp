@@ -37,9 +37,9 @@ public:
 
   /// Two runs leave about the same, as far as they start from the same gradient.
   PetscReal sum = 0;
-  /// The most that was left next to a change in the number of iterations, which two runs may make at
-  /// different steps however close they are.
-  PetscReal jump = 0;
+  /// What was left next to changes in the number of iterations, which two runs may make at different steps
+  /// however close they are. These add up by their squares.
+  PetscReal jumps = 0;
 
 private:
   PetscInt iterations_ = -1;

@@ -30,17 +30,18 @@ struct Products {
 struct Fit {
   Fit(const Products &gram, PetscReal reach);
 
-  Matrix inverse;
+  Matrix kernel;
+  /// Of each sample to the present state.
+  Reals closeness;
   /// The sum of the logarithms of the errors with which the samples are forecast from each other.
   PetscReal miss = 0;
 };
 
-Fit::Fit(const Products &gram, PetscReal reach) : inverse(Matrix::identity(gram.starts.rows())) {
-  const PetscInt number = inverse.rows();
+Fit::Fit(const Products &gram, PetscReal reach) : kernel(gram.starts) {
+  const PetscInt number = kernel.rows();
   const auto nearness = [&](PetscReal squared_distance) {
     return std::exp(-squared_distance / (2 * reach * reach));
   };
-  Matrix kernel(number, number);
   for (PetscInt j = 0; j < number; ++j) {
     for (PetscInt i = 0; i < number; ++i)
       kernel(i, j) =
@@ -48,6 +49,7 @@ Fit::Fit(const Products &gram, PetscReal reach) : inverse(Matrix::identity(gram.
     const PetscReal doubt = noise * noise * gram.starts(j, j) / (gram.defects(j, j) + tiny);
     kernel(j, j) *= 1 + std::clamp<PetscReal>(doubt, 1e-13, 1);
   }
+  Matrix inverse = Matrix::identity(number);
   if (!solve_positive_definite(kernel, inverse)) {
     miss = std::numeric_limits<PetscReal>::infinity();
     return;
@@ -57,7 +59,7 @@ Fit::Fit(const Products &gram, PetscReal reach) : inverse(Matrix::identity(gram.
     left_out.scale_column(0, 1 / inverse(j, j));
     const PetscReal squared_error = multiply(transposed(left_out), multiply(gram.defects, left_out))(0);
     miss += std::log(std::abs(squared_error) + noise * noise * gram.starts(j, j));
-    inverse.scale_column(j, nearness(gram.offsets(j, j)));
+    closeness.push_back(nearness(gram.offsets(j, j)));
   }
 }
 
@@ -86,17 +88,22 @@ LearnedDefect::LearnedDefect(std::vector<DefectSample> samples, Vec state, bool 
     Fit fit(grams, reach);
     if (!(fit.miss < least_miss - 0.1)) continue;
     least_miss = fit.miss;
-    inverse_ = std::move(fit.inverse);
+    kernel_ = std::move(fit.kernel);
+    closeness_ = std::move(fit.closeness);
+    // Fewer cannot tell how smooth the defects are.
+    if (samples_.size() < 3) break;
   }
-  if (inverse_.size() == 0) samples_.clear();
+  if (closeness_.empty()) samples_.clear();
 }
 
 void LearnedDefect::add(Vec start, Vec result) const {
   if (samples_.empty()) return;
-  Matrix likeness = products(all(samples_, &DefectSample::start), {start});
-  for (PetscInt i = 0; i < likeness.rows(); ++i) likeness(i) += constant_;
+  Matrix weights = products(all(samples_, &DefectSample::start), {start});
+  for (PetscInt i = 0; i < weights.rows(); ++i) weights(i) = (weights(i) + constant_) * closeness_[i];
+  // The kernel is nearly singular, so its inverse would not do.
+  (void)solve_positive_definite(kernel_, weights);
   std::vector<Vec> defects = all(samples_, &DefectSample::defect);
-  check(VecMAXPY(result, count(defects), multiply(inverse_, likeness).data(), defects.data()));
+  check(VecMAXPY(result, count(defects), weights.data(), defects.data()));
 }
 
 } // namespace pintcast

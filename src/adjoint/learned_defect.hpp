@@ -27,8 +27,9 @@ public:
 private:
   std::vector<DefectSample> samples_;
   PetscReal constant_ = 0;
-  /// From the products with the samples' start values to their weights.
-  Matrix inverse_;
+  /// Between the samples, and the state's factor between each and the present case.
+  Matrix kernel_;
+  Reals closeness_;
 };
 
 } // namespace pintcast

@@ -175,7 +175,8 @@ std::string AdjointSolve::go_back_in_parallel(PetscInt top, PetscInt bottom) {
   const PetscReal noise = iteration.solver_noise();
   record_->estimated_error += iteration.estimated_error() + noise;
   record_->learned_from = std::max(record_->learned_from, iteration.learned_from());
-  if (noise > std::max<PetscReal>(rtol, 1e-10))
+  // That estimate may be a few times too low.
+  if (noise > std::max<PetscReal>(rtol / 4, 1e-10))
     notice(text("the program's linear solver leaves errors in the gradients, as in a serial run. The two may "
                 "differ by about ",
                 scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));

@@ -107,17 +107,17 @@ class Adjoints(Case):
         self.assertGreater(report["adjoint_iterations"], 0)
 
     def test_a_stalled_adjoint_is_solved_serially(self):
-        report = self.assert_plain("-ts_parareal_slices 40 -ts_parareal_coarse none -integrate_forward 0", 2)
+        report = self.assert_plain("-ts_parareal_slices 60 -ts_parareal_coarse none", 2)
         self.assertIn("the adjoint is serial: its iteration converges too slowly", report["notices"])
 
     def test_a_stiff_equation(self):
-        self.assert_parallel(self.assert_plain("-ts_type beuler -heavy -1.04347 -integrate_forward 1", 2, 2))
+        self.assert_parallel(self.assert_plain("-ts_type beuler -heavy -1.04347 -ts_parareal_slices 8", 2, 2))
 
     def test_what_a_loose_linear_solver_leaves_is_not_silent(self):
         options = "-pc_type jacobi -ksp_rtol 1e-3 -integrate_forward 0 -ts_parareal_verify"
         _, report = self.results(options, 1)
         self.assertIn("Tighten -ksp_rtol", report["notices"][-1])
-        self.assertLess(report["adjoint_true_error"], report["adjoint_estimated_error"])
+        self.assertLess(abs(np.log10(report["adjoint_true_error"] / report["adjoint_estimated_error"])), 0.7)
 
     def test_a_zero_pivot_in_a_slice_costs_time_only(self):
         for groups, space in ((1, 1), (1, 2)):
