@@ -70,6 +70,12 @@ def course_of(path: Path) -> str:
     return f"{kind}: " + re.sub(r"(?<!\w)\d[\d.e+-]*", "#", causes[-1].split(": ", 1)[-1].split(". ")[0])[:90]
 
 
+def own_lines(output: str) -> list[str]:
+    """Leaves out the view of the TS, which shows pintcast, and the solvers' monitors, which show every sweep."""
+    lines = re.sub(r"^TS Object:.*\n(?: .*\n)*", "", output, flags=re.MULTILINE).splitlines()
+    return [line for line in lines if not re.search("SNES Function|KSP Residual|inear .*solve (converged|did)", line)]
+
+
 def first_difference(plain: str, found: str, tolerance: float) -> str:
     """The first line whose words differ, or whose numbers do by more than their last digit and the tolerance."""
     def agree(one: str, other: str) -> bool:
@@ -78,7 +84,7 @@ def first_difference(plain: str, found: str, tolerance: float) -> str:
         numbers = [np.array(NUMBER.findall(line), float) for line in (one, other)]
         return bool(np.allclose(*numbers, rtol=max(tolerance, 1e-4), atol=1e-9))
 
-    for one, other in zip_longest(plain.splitlines(), found.splitlines(), fillvalue=""):
+    for one, other in zip_longest(own_lines(plain), own_lines(found), fillvalue=""):
         if not agree(one, other):
             return f"prints {other.strip()[:90]!r} for {one.strip()[:90]!r} "
     return ""
@@ -108,7 +114,8 @@ def compare(program: Path, source: Path, options: str, tolerance: float) -> Try:
     if "no parareal solve ran" in parallel.err:
         return Try("no parareal solve, with a notice")
     error = distance(read_vectors(expected)[-1], read_vectors(found)[-1])
-    outcome = "same" if error <= tolerance else "differs, with a notice" if "overshoot" in parallel.err else "DIFFERS"
+    ends_elsewhere = re.search("overshoot|ends one step after an event", parallel.err)
+    outcome = "same" if error <= tolerance else "differs, with a notice" if ends_elsewhere else "DIFFERS"
     return Try("SEAM ALARM" if re.search(FALSE_ALARMS, parallel.err) else outcome,
                f"{error:.0e} {first_difference(serial.out, parallel.out, tolerance)}{notices}",
                course_of(found.with_name("report")))

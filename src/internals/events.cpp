@@ -15,6 +15,12 @@ bool is_amid_event(TS ts) {
 #endif
 }
 
+bool ended_a_step_after_event(TS ts) {
+  if (ts->reason != TS_CONVERGED_EVENT || ts->event == nullptr) return false;
+  const auto &recorder = ts->event->recorder;
+  return recorder.ctr > 1 && recorder.stepnum[recorder.ctr - 1] == recorder.stepnum[recorder.ctr - 2] + 1;
+}
+
 EventWatch::EventWatch(TS ts, PetscReal time, Vec solution)
     : ts_(ts), values_(ts->event->nevents), earlier_(values_) {
   evaluate(time, solution);
