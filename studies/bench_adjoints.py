@@ -1,4 +1,4 @@
-"""Forward and adjoint solves of PETSc's tutorials, whole optimizations, and the cost of watching for events."""
+"""Forward and adjoint solves of PETSc's tutorials, their memory, and whole optimizations."""
 import json
 import re
 from pathlib import Path
@@ -80,7 +80,7 @@ def optimize(name: str, program: Path, options: str, folder: Path) -> None:
 
     options += f" {IN_MEMORY} -tao_monitor"
     row(name, "plain", outcome(run(program, options, cwd=folder, timeout=600).out), *[""] * 6)
-    for label, more in (("32 slices", ""), ("learning", f"-ts_forecast_learn {program.name}.memory")):
+    for label, more in (("32 slices", ""), ("learning", f"-ts_forecast_learn '{name}'")):
         report = solve(program, f"{options} -ts_parareal_slices 32 -ts_parareal_verify {more}", folder)
         (errors, forward), (adjoint_errors, adjoint) = (figures(report["out"], kind) for kind in ("", "adjoint "))
         # All serial solves of one kind take about as long as the last.
@@ -93,3 +93,15 @@ def optimize(name: str, program: Path, options: str, folder: Path) -> None:
 def optimization_heading() -> None:
     heading("optimization", "run", "cost, iterations", "forward solves", "largest true error, state", "adjoint",
             "modelled speedup, forward", "adjoint", "all")
+
+
+def parameter_optimization(folder: Path) -> None:
+    optimization_heading()
+    for steps in (1000, 5000):
+        optimize(f"ex20opt_p, {steps} steps", tutorial("ex20opt_p.c"), f"-ts_dt {0.5 / steps}", folder)
+
+
+def state_optimization(folder: Path) -> None:
+    optimization_heading()
+    optimize("ex5opt_ic, 1000 steps", gray_scott("ex5opt_ic"),
+             "-ts_dt 0.02 -ts_max_time 20 -da_grid_x 16 -da_grid_y 16 -tao_max_it 8", folder)

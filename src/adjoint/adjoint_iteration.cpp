@@ -100,9 +100,8 @@ void AdjointIteration::find_tangents() {
   if (comms_.largest(kit_.jacobian ? 0 : 1) > 0) return;
 
   side_by_side([&](Stretch &stretch) {
-    TapePath path = stretch.slice->path();
     const PetscReal before = meter_.reading().effort;
-    facts.stiffness += std::ceil(stiffness_of(kit_, path));
+    facts.stiffness += std::ceil(stretch.slice->measure_stiffness(kit_));
     facts.jacobian_effort = std::max(facts.jacobian_effort, meter_.reading().effort - before);
   });
   facts.stiffness = reduced(comms_.time(), MPI_SUM, facts.stiffness);
@@ -195,7 +194,7 @@ PetscReal AdjointIteration::estimate_error() {
       if (total.parameters == nullptr) return;
       check(VecAXPY(total.parameters, 1, slice.parameter_share(cost)));
       sums[shares] += norm(slice.parameter_share(cost));
-      sums[uncertain] += untried * norm(slice.parameter_share(cost));
+      sums[uncertain] += std::max(untried * norm(slice.parameter_share(cost)), slice.parameter_doubt(cost));
     });
     reduce(comms_.time(), MPI_SUM, sums.data(), sums.size());
     error = std::max(error, sums[missed]);
@@ -203,13 +202,18 @@ PetscReal AdjointIteration::estimate_error() {
       error = std::numeric_limits<PetscReal>::infinity();
     if (total.parameters == nullptr) continue;
     sum_over_groups(comms_, total.parameters);
-    const PetscReal size = std::max(norm(total.parameters), sums[shares] / most_cancellation);
+    const PetscReal own_size = norm(total.parameters);
+    check(VecAXPY(total.parameters, 1, given_[cost].parameters));
+    const PetscReal size =
+        std::max(std::min(own_size, norm(total.parameters)), sums[shares] / most_cancellation);
     if (size > 0) error = std::max(error, sums[uncertain] / size);
   }
-  // The chain has corrected what is untried. That is trusted for a digit, if the last correction gained two.
+  // The chain has corrected the gradient for the state, though not that for the parameters. That is trusted
+  // for a digit, if the last correction gained two.
   most_untried = comms_.largest(most_untried);
   const PetscReal rate = most_untried / std::exchange(most_untried_, most_untried);
-  return std::max(comms_.largest(error), most_untried * (rate < 0.01 ? 0.1 : 1));
+  return std::max(comms_.largest(error),
+                  most_untried * (rate < 0.01 && given_[0].parameters == nullptr ? 0.1 : 1));
 }
 
 /// Each sweep makes one more slice exact, so beyond the middle it is cheaper to go on than to start again.

@@ -16,12 +16,18 @@ AdjointSlice::AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom, Pet
   expected_.resize(tried_.size());
 }
 
+PetscReal AdjointSlice::measure_stiffness(CoarseKit &kit) {
+  TapePath states = path();
+  return stiffness_ = stiffness_of(kit, states);
+}
+
 void AdjointSlice::follow(CoarseKit &kit, const TangentPlan &plan) {
   const Logged logged(Event::coarse);
   TapePath states = path();
   try {
     kit.equation.speculate([&] {
-      tangent_ = (plan.exponential ? exponential_tangent : implicit_tangent)(kit, states, plan.steps);
+      tangent_ = plan.exponential ? exponential_tangent(kit, states, plan.steps)
+                                  : implicit_tangent(kit, states, plan.steps, stiffness_);
     });
   } catch (const PropagationFailure &) {
     tangent_.reset();
@@ -142,6 +148,12 @@ void AdjointSlice::sweep() {
   if (!swept_ || (noise_.sum > rtol_ / 100 && drift() > 0.01)) return sweep_whole();
   if (std::any_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) != 0; }))
     sweep_untried();
+}
+
+PetscReal AdjointSlice::parameter_doubt(std::size_t cost) const {
+  PetscReal gain = 0;
+  for (const Response &response : known_) gain = std::max(gain, norm(response.result.parameters));
+  return gain * norm(untried_[cost]);
 }
 
 PetscReal AdjointSlice::drift() const {

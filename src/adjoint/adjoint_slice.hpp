@@ -16,6 +16,8 @@ public:
   AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom, PetscReal rtol);
 
   TapePath path() const { return {tape_, top_, bottom_, untried_[0]}; }
+  /// Returns stiffness_of() the slice, which follow() needs.
+  PetscReal measure_stiffness(CoarseKit &kit);
   void follow(CoarseKit &kit, const TangentPlan &plan);
   bool has_tangent() const { return tangent_ != nullptr; }
   /// For the first pass of a cost.
@@ -39,6 +41,8 @@ public:
   Handle<Vec> state() const;
   /// What the slice adds to the gradient for the parameters, or null.
   Vec parameter_share(std::size_t cost) const { return tried_[cost].result.parameters; }
+  /// What the untried part may add to that, going by the differences taken so far.
+  PetscReal parameter_doubt(std::size_t cost) const;
 
 private:
   struct Response {
@@ -60,6 +64,7 @@ private:
   Tape &tape_;
   PetscInt top_, bottom_;
   PetscReal rtol_;
+  PetscReal stiffness_ = 0;
   std::unique_ptr<TransposedTangent> tangent_;
   /// For each cost.
   std::vector<Response> tried_;

@@ -8,19 +8,28 @@ const PetscReal sdirk_diagonal = 1 - std::sqrt(0.5);
 
 class ImplicitTangent : public TransposedTangent {
 public:
-  ImplicitTangent(CoarseKit &kit, TapePath &path, PetscInt steps)
+  ImplicitTangent(CoarseKit &kit, TapePath &path, PetscInt steps, PetscReal stiffness)
       : kit_(kit), stage_(duplicate(solution_of(kit.equation.ts()))), solved_(duplicate(stage_)) {
     for (const auto &[start, length] : path.pieces(steps))
-      steps_.push_back(factor(path.at(start + length / 2), length));
+      steps_.push_back(factor(path.at(start + length / 2), 1 / (sdirk_diagonal * length)));
+    prepare_ringing(path, stiffness);
   }
 
   void apply(Vec gradient, PetscReal) override {
     const PetscReal carried = (1 - sdirk_diagonal) / sdirk_diagonal;
+    if (ringing_ != 0) {
+      check(VecCopy(gradient, stiff_part_));
+      for (int pass = 0; pass < 2; ++pass) {
+        solve(filter_, stiff_part_, stage_);
+        check(VecAXPY(stiff_part_, -filter_.shift, stage_));
+      }
+    }
     for (const Step &step : steps_) {
       solve(step, gradient, stage_);
       check(VecAXPBY(stage_, (1 - carried) * step.shift, carried * step.shift * step.shift, gradient));
       solve(step, stage_, gradient);
     }
+    if (ringing_ != 0) check(VecAXPY(gradient, ringing_, stiff_part_));
   }
 
 private:
@@ -32,18 +41,37 @@ private:
     PetscReal shift = 0;
   };
 
-  Step factor(const OwnJacobian::Point &point, PetscReal length) const;
+  void prepare_ringing(TapePath &path, PetscReal stiffness);
+  Step factor(const OwnJacobian::Point &point, PetscReal shift) const;
   void solve(const Step &step, Vec known, Vec result) const;
 
   CoarseKit &kit_;
   std::vector<Step> steps_;
   Handle<Vec> stage_, solved_;
+  /// What the fine steps make of the stiffest modes, and how those are picked out.
+  PetscReal ringing_ = 0;
+  Step filter_;
+  Handle<Vec> stiff_part_;
 };
 
-ImplicitTangent::Step ImplicitTangent::factor(const OwnJacobian::Point &point, PetscReal length) const {
+/// Crank-Nicolson's m steps of size h leave (-1)^m exp(-4m / (h r)) of a mode with a large rate r, and all of
+/// an algebraic one. Two passes of a filter come close to that.
+void ImplicitTangent::prepare_ringing(TapePath &path, PetscReal stiffness) {
+  const std::optional<ThetaFormula> formula = kit_.equation.theta_formula();
+  const auto fine_steps = static_cast<PetscReal>(path.steps());
+  if (!formula || stiffness < fine_steps * fine_steps / 2) return;
+  const PetscReal left = std::pow(1 - 1 / formula->theta, fine_steps);
+  if (!(std::abs(left) > 0.01 && std::abs(left) <= 1)) return;
+  const auto [start, length] = path.pieces(1).front();
+  filter_ = factor(path.at(start + length / 2), 2 * fine_steps * fine_steps / length);
+  stiff_part_ = duplicate(stage_);
+  ringing_ = left;
+}
+
+ImplicitTangent::Step ImplicitTangent::factor(const OwnJacobian::Point &point, PetscReal shift) const {
   OwnJacobian &jacobian = *kit_.jacobian;
   Step step;
-  step.shift = 1 / (sdirk_diagonal * length);
+  step.shift = shift;
   const Handle<Mat> matrix = jacobian.new_matrix();
   jacobian.evaluate(point, 1, step.shift, matrix);
   check(KSPCreate(comm_of(point.state), step.solver.out()));
@@ -76,8 +104,9 @@ void ImplicitTangent::solve(const Step &step, Vec known, Vec result) const {
 
 } // namespace
 
-std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps) {
-  return std::make_unique<ImplicitTangent>(kit, path, steps);
+std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps,
+                                                    PetscReal stiffness) {
+  return std::make_unique<ImplicitTangent>(kit, path, steps, stiffness);
 }
 
 } // namespace pintcast

@@ -14,6 +14,7 @@ public:
     PetscReal start, length;
   };
 
+  PetscInt steps() const { return top_ - bottom_; }
   /// At most `wanted`, with about as many steps each. The latest comes first.
   std::vector<Piece> pieces(PetscInt wanted);
   /// Its vectors are valid until the next call.

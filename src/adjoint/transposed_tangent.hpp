@@ -18,8 +18,9 @@ public:
   virtual void apply(Vec gradient, PetscReal negligible) = 0;
 };
 
-/// L-stable steps of second order, with a factorization each.
-std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps);
+/// L-stable steps of second order, with a factorization each. `stiffness` is what stiffness_of() has found.
+std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps,
+                                                    PetscReal stiffness);
 
 /// Steps of fourth order that only multiply by matrices. Their cost grows with the stiffness.
 std::unique_ptr<TransposedTangent> exponential_tangent(CoarseKit &kit, TapePath &path, PetscInt steps);

@@ -8,7 +8,8 @@ namespace pintcast {
 bool has_events(TS ts);
 /// Whether PETSc is locating an event, or has yet to finish the steps that follow one.
 bool is_amid_event(TS ts);
-/// Whether an event has ended the solve only because the last one, a step before, had made its indicator zero.
+/// Whether an event has ended the solve only because the last one, a step before, had made its indicator
+/// zero.
 bool ended_a_step_after_event(TS ts);
 
 /// Follows the program's indicator functions along some states. Collective over one group.

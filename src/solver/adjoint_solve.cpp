@@ -27,8 +27,15 @@ struct AdjointResults {
   }
 
   PetscReal distance_to(const AdjointResults &other) const {
-    const auto distance = [](Vec truth, Vec found) {
-      return truth != nullptr ? relative_distance(truth, found, duplicate(truth)) : 0;
+    PetscReal largest = std::numeric_limits<PetscReal>::min();
+    for (const Gradient &gradient : gradients)
+      for (Vec part : {gradient.state.get(), gradient.parameters.get()})
+        if (part != nullptr) largest = std::max(largest, norm(part));
+    // Round-off in a gradient that is zero counts beside the others.
+    const auto distance = [&](Vec truth, Vec found) -> PetscReal {
+      if (truth == nullptr) return 0;
+      return norm(truth) > 0 ? relative_distance(truth, found, duplicate(truth))
+                             : std::min<PetscReal>(1, norm(found) / largest);
     };
     PetscReal worst = distance(integrals, other.integrals);
     for (std::size_t cost = 0; cost < gradients.size(); ++cost)

@@ -10,6 +10,7 @@ import numpy as np
 from case import Case
 from harness import PLUGIN, distance, read_vectors, run
 from problems import tutorial
+from programs import REACTION
 
 PARAMETERS = np.array([0.01, 1, 0.2])
 TIGHT = "-snes_rtol 1e-12 -ksp_rtol 1e-12"
@@ -111,7 +112,11 @@ class Adjoints(Case):
         self.assertIn("the adjoint is serial: its iteration converges too slowly", report["notices"])
 
     def test_a_stiff_equation(self):
-        self.assert_parallel(self.assert_plain("-ts_type beuler -heavy -1.04347 -ts_parareal_slices 8", 2, 2))
+        """Its last row has almost no mass. Crank-Nicolson does not damp that mode, and the tangent must know."""
+        for integrator, groups, space in (("beuler", 2, 2), ("cn", 1, 1)):
+            with self.subTest(integrator):
+                options = f"-ts_type {integrator} -heavy -1.04347 -ts_parareal_slices 8"
+                self.assert_parallel(self.assert_plain(options, groups, space))
 
     def test_what_a_loose_linear_solver_leaves_is_not_silent(self):
         options = "-pc_type jacobi -ksp_rtol 1e-3 -integrate_forward 0 -ts_parareal_verify"
@@ -163,6 +168,16 @@ class Adjoints(Case):
                         for groups in (0, 2))
         self.assertEqual(len(plain), 121)
         self.assertTrue(found == plain)
+
+    def test_ex5adj_on_all_splits(self):
+        program = tutorial(f"{REACTION}ex5adj.c", f"{REACTION}reaction_diffusion.c")
+        options = "-da_grid_x 12 -da_grid_y 12 -ts_max_steps 60 -ts_adjoint_view_solution binary:results"
+        plain, = read_vectors(self.solve(options, program=program)[0] / "results")
+        for groups, space in ((1, 1), (3, 1), (2, 2)):
+            with self.subTest(groups=groups, space=space):
+                folder, _, report = self.solve(options, groups, space, program)
+                self.assertLess(distance(plain, read_vectors(folder / "results")[0]), 1e-5)
+                self.assertLess(report["adjoint_iterations"], 3)
 
     def test_tutorials(self):
         for source, options, groups in (("ex20adj.c", "-ts_dt 0.005", 3),
