@@ -2,6 +2,7 @@
 
 #include "internals/features.hpp"
 #include "internals/output_times.hpp"
+#include "internals/preconditioner.hpp"
 #include "internals/private.hpp"
 #include "internals/snapshot.hpp"
 #include "support/collective.hpp"
@@ -114,6 +115,7 @@ SolverCounts step_quietly(TS ts) {
   const PetscErrorCode code = TSStep(ts);
   if (code != PETSC_SUCCESS) ts->reason = TS_DIVERGED_STEP_REJECTED;
   check(code);
+  if (ts->reason < 0 && ts->snes != nullptr && ts->snes->ksp != nullptr) forget_failed_factors(ts->snes->ksp);
   // Newer versions leave these two to TSSolve().
   if (PINTCAST_HAS_OUTPUT_SLACK && ts->reason >= 0) pass_output_time(ts);
   if (ts->reason == TS_CONVERGED_ITERATING && ts->steps >= limits_of(ts).step) ts->reason = TS_CONVERGED_ITS;
