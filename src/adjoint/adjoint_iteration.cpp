@@ -118,9 +118,9 @@ void AdjointIteration::recall() {
   enum Column { times, lengths, tangents, columns };
   Matrix table(count(stretches_), columns);
   side_by_side([&](Stretch &stretch) {
-    const auto [start, length] = stretch.slice->path().pieces(1).front();
-    table(knot_of(stretch), times) = start + length;
-    table(knot_of(stretch), lengths) = length;
+    const TapePath::Piece whole = stretch.slice->path().pieces(1).front();
+    table(knot_of(stretch), times) = whole.start + whole.length;
+    table(knot_of(stretch), lengths) = whole.length;
     table(knot_of(stretch), tangents) =
         static_cast<PetscReal>((stretch.slice->has_tangent() ? plan_ : TangentPlan()).code());
   });
@@ -180,6 +180,8 @@ PetscReal AdjointIteration::estimate_error() {
   // Gradients that have decayed further than this need not be right in every digit.
   constexpr PetscReal faint = 1e-8;
   constexpr PetscReal most_cancellation = 1e3;
+  // What is untried may act on the parameters more strongly than all that was tried.
+  constexpr PetscReal caution = 3;
   PetscReal error = 0;
   PetscReal most_untried = 0;
   for (std::size_t cost = 0; cost < values_.size(); ++cost) {
@@ -206,7 +208,7 @@ PetscReal AdjointIteration::estimate_error() {
     check(VecAXPY(total.parameters, 1, given_[cost].parameters));
     const PetscReal size =
         std::max(std::min(own_size, norm(total.parameters)), sums[shares] / most_cancellation);
-    if (size > 0) error = std::max(error, sums[uncertain] / size);
+    if (size > 0) error = std::max(error, caution * sums[uncertain] / size);
   }
   // The chain has corrected the gradient for the state, though not that for the parameters. That is trusted
   // for a digit, if the last correction gained two.
@@ -218,7 +220,7 @@ PetscReal AdjointIteration::estimate_error() {
 
 /// Each sweep makes one more slice exact, so beyond the middle it is cheaper to go on than to start again.
 bool AdjointIteration::stalls() const {
-  if (!std::isfinite(errors_.back()) || sweeps() > count(stretches_)) return true;
+  if (!std::isfinite(errors_.back()) || sweeps() > count(stretches_) + 1) return true;
   return sweeps() >= 6 && 2 * sweeps() < count(stretches_) && errors_.back() > errors_[sweeps() - 4] / 2;
 }
 
@@ -269,6 +271,12 @@ bool AdjointIteration::run() {
     if (errors_.back() <= wishes_.rtol) {
       gather(integrals_before);
       return true;
+    }
+    // The memory's start values were farther off than zero, and would leave their round-off in the result.
+    if (sweeps() == 1 && learned_from_ > 0 && most_untried_ > 2) {
+      side_by_side([](Stretch &stretch) { stretch.slice->start_again(); });
+      most_untried_ = std::numeric_limits<PetscReal>::min();
+      chain();
     }
   } while (!stalls());
   return false;

@@ -108,7 +108,7 @@ void AdjointSlice::sweep_whole() {
     check(VecCopy(tried_[cost].start, gradients[cost].state));
   }
   Vec integrals = backward_integrals(ts_);
-  const Handle<Vec> gathered = swept_ && integrals != nullptr ? copy_of(integrals) : Handle<Vec>();
+  const Handle<Vec> gathered = integrated_ && integrals != nullptr ? copy_of(integrals) : Handle<Vec>();
   noise_ = take_steps();
   if (gathered != nullptr) check(VecCopy(gathered, integrals));
   for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
@@ -119,7 +119,7 @@ void AdjointSlice::sweep_whole() {
     const bool above_noise = noise_.sum * norm(tried_[cost].start) < 0.01 * norm(untried_[cost]);
     if (is_linear && above_noise) judge_tangent(cost, std::move(change));
   }
-  swept_ = true;
+  swept_ = integrated_ = true;
 }
 
 void AdjointSlice::sweep_untried() {
@@ -148,6 +148,11 @@ void AdjointSlice::sweep() {
   if (!swept_ || (noise_.sum > rtol_ / 100 && drift() > 0.01)) return sweep_whole();
   if (std::any_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) != 0; }))
     sweep_untried();
+}
+
+void AdjointSlice::start_again() {
+  for (Response &tried : tried_) tried = {tried.result.zero().state, tried.result.zero()};
+  swept_ = false;
 }
 
 PetscReal AdjointSlice::parameter_doubt(std::size_t cost) const {

@@ -26,6 +26,8 @@ public:
   void pass(const std::vector<Handle<Vec>> &values);
   /// Takes the steps for what is untried.
   void sweep();
+  /// Forgets the start values so far.
+  void start_again();
 
   /// The untried part of a start value relative to all of it, field by field. Start values count as at least
   /// `floor` in norm.
@@ -72,7 +74,9 @@ private:
   std::vector<LearnedDefect> expected_;
   /// Their start values are orthonormal.
   std::vector<Response> known_;
+  /// Whether `tried_` has the terms of the cost integrals, and whether the integrals themselves are gathered.
   bool swept_ = false;
+  bool integrated_ = false;
   SolverNoise noise_;
   PetscReal tangent_miss_ = 1;
 };

@@ -6,6 +6,7 @@ namespace {
 
 /// The series of a matrix with this norm loses two digits to cancellation.
 constexpr PetscReal longest_series = 6;
+constexpr PetscInt most_terms = 60;
 /// Beyond this the series would cost more than any fine steps.
 constexpr PetscReal most_stiffness = 1e5;
 
@@ -34,22 +35,36 @@ PetscReal fastest_rate(Mat matrix) {
   return bound;
 }
 
+/// What steps of a theta method make of exp(z), each being the `share` of z. Without a share it is exp(z).
+Reals series_of(PetscReal theta, PetscReal share) {
+  Reals series{1, 1};
+  while (count(series) < most_terms) {
+    const auto n = static_cast<PetscReal>(series.size() - 1);
+    series.push_back((series.back() * (1 + n * (2 * theta - 1) * share) +
+                      series[series.size() - 2] * (n - 1) * theta * (1 - theta) * share * share) /
+                     (n + 1));
+  }
+  return series;
+}
+
 class ExponentialTangent : public TransposedTangent {
 public:
   ExponentialTangent(CoarseKit &kit, TapePath &path, PetscInt steps)
-      : term_(duplicate(solution_of(kit.equation.ts()))), next_(duplicate(term_)) {
+      : formula_(kit.equation.theta_formula()), term_(duplicate(solution_of(kit.equation.ts()))),
+        next_(duplicate(term_)) {
     const PetscReal gauss_offset = std::sqrt(3.0) / 6;
     // The line through the Gauss points is taken this far beyond each.
     const PetscReal beyond = 1 / std::sqrt(3.0) - 0.5;
-    for (const auto &[start, length] : path.pieces(steps)) {
-      Handle<Mat> late = rate_matrix(kit, path.at(start + (0.5 + gauss_offset) * length), length);
-      Handle<Mat> early = rate_matrix(kit, path.at(start + (0.5 - gauss_offset) * length), length);
+    for (const auto &[start, length, fine_steps] : path.pieces(steps)) {
+      const PetscReal middle = start + length * (0.5 + (formula_ ? formula_->theta - 0.5 : 0) / fine_steps);
+      Handle<Mat> late = rate_matrix(kit, path.at(middle + gauss_offset * length), length);
+      Handle<Mat> early = rate_matrix(kit, path.at(middle - gauss_offset * length), length);
       // Each is made up to a factor, in place.
       const PetscReal share = beyond / (1 + beyond);
       check(MatAXPY(late, -share, early, SAME_NONZERO_PATTERN));
       check(MatAXPY(early, -share / (1 - share * share), late, SAME_NONZERO_PATTERN));
-      add_exponent(std::move(late), (1 + beyond) * length / 2);
-      add_exponent(std::move(early), (1 + beyond) * (1 - share * share) * length / 2);
+      add_exponent(std::move(late), (1 + beyond) * length / 2, fine_steps / 2);
+      add_exponent(std::move(early), (1 + beyond) * (1 - share * share) * length / 2, fine_steps / 2);
     }
   }
 
@@ -59,34 +74,38 @@ public:
   }
 
 private:
-  /// It stands for `parts` factors exp(matrix).
+  /// It stands for `parts` factors, each a power series in the matrix.
   struct Exponent {
     Handle<Mat> matrix;
     PetscInt parts;
+    Reals series;
   };
 
-  void add_exponent(Handle<Mat> matrix, PetscReal length) {
+  void add_exponent(Handle<Mat> matrix, PetscReal length, PetscReal fine_steps) {
     const PetscReal stiffness = fastest_rate(matrix) * length;
     if (!(stiffness < most_stiffness)) throw PropagationFailure(PETSC_ERR_SUP, "The equation is too stiff");
     const PetscReal parts = std::floor(stiffness / longest_series) + 1;
     check(MatScale(matrix, length / parts));
-    exponents_.push_back({std::move(matrix), static_cast<PetscInt>(parts)});
+    exponents_.push_back({std::move(matrix), static_cast<PetscInt>(parts),
+                          formula_ && stiffness < fine_steps / 2
+                              ? series_of(formula_->theta, parts / fine_steps)
+                              : series_of(0.5, 0)});
   }
 
   void sum_series(const Exponent &exponent, Vec gradient, PetscReal negligible) {
-    constexpr PetscInt most_terms = 40;
     const PetscReal size = norm(gradient);
     const PetscReal last_term = std::clamp(negligible, 1e-9 * size, 1e-3 * size);
     check(VecCopy(gradient, term_));
-    PetscReal weight = 1;
-    for (PetscInt power = 1; power <= most_terms && weight * norm(term_) > last_term; ++power) {
+    const Reals &series = exponent.series;
+    for (PetscInt power = 1; power < most_terms && std::abs(series[power - 1]) * norm(term_) > last_term;
+         ++power) {
       check(MatMultTranspose(exponent.matrix, term_, next_));
       std::swap(term_, next_);
-      weight /= static_cast<PetscReal>(power);
-      check(VecAXPY(gradient, weight, term_));
+      check(VecAXPY(gradient, series[power], term_));
     }
   }
 
+  std::optional<ThetaFormula> formula_;
   std::vector<Exponent> exponents_;
   Handle<Vec> term_, next_;
 };

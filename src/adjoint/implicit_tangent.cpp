@@ -1,22 +1,25 @@
-// The transpose of the two-stage SDIRK method, with the Jacobian frozen in the middle of each step.
+// The transpose of the two-stage SDIRK method, with the Jacobian frozen in the middle of each step. Its
+// diagonal is chosen to repeat the first-order error of a theta method.
 #include "adjoint/transposed_tangent.hpp"
 
 namespace pintcast {
 namespace {
 
-const PetscReal sdirk_diagonal = 1 - std::sqrt(0.5);
-
 class ImplicitTangent : public TransposedTangent {
 public:
   ImplicitTangent(CoarseKit &kit, TapePath &path, PetscInt steps, PetscReal stiffness)
       : kit_(kit), stage_(duplicate(solution_of(kit.equation.ts()))), solved_(duplicate(stage_)) {
-    for (const auto &[start, length] : path.pieces(steps))
-      steps_.push_back(factor(path.at(start + length / 2), 1 / (sdirk_diagonal * length)));
+    const std::optional<ThetaFormula> formula = kit.equation.theta_formula();
+    const PetscReal lag = formula ? std::clamp<PetscReal>(formula->theta - 0.5, 0, 0.5) : 0;
+    for (const auto &[start, length, fine_steps] : path.pieces(steps)) {
+      const PetscReal diagonal = 1 - std::sqrt(0.5 - lag / fine_steps);
+      steps_.push_back(factor(path.at(start + (0.5 + lag / fine_steps) * length), 1 / (diagonal * length)));
+      steps_.back().carried = (1 - diagonal) / diagonal;
+    }
     prepare_ringing(path, stiffness);
   }
 
   void apply(Vec gradient, PetscReal) override {
-    const PetscReal carried = (1 - sdirk_diagonal) / sdirk_diagonal;
     if (ringing_ != 0) {
       check(VecCopy(gradient, stiff_part_));
       for (int pass = 0; pass < 2; ++pass) {
@@ -25,6 +28,7 @@ public:
       }
     }
     for (const Step &step : steps_) {
+      const PetscReal carried = step.carried;
       solve(step, gradient, stage_);
       check(VecAXPBY(stage_, (1 - carried) * step.shift, carried * step.shift * step.shift, gradient));
       solve(step, stage_, gradient);
@@ -39,6 +43,8 @@ private:
     Handle<Mat> mass;
     Handle<Vec> mass_diagonal;
     PetscReal shift = 0;
+    /// The weight of the first stage in the second.
+    PetscReal carried = 0;
   };
 
   void prepare_ringing(TapePath &path, PetscReal stiffness);
@@ -58,11 +64,10 @@ private:
 /// an algebraic one. Two passes of a filter come close to that.
 void ImplicitTangent::prepare_ringing(TapePath &path, PetscReal stiffness) {
   const std::optional<ThetaFormula> formula = kit_.equation.theta_formula();
-  const auto fine_steps = static_cast<PetscReal>(path.steps());
+  const auto [start, length, fine_steps] = path.pieces(1).front();
   if (!formula || stiffness < fine_steps * fine_steps / 2) return;
   const PetscReal left = std::pow(1 - 1 / formula->theta, fine_steps);
   if (!(std::abs(left) > 0.01 && std::abs(left) <= 1)) return;
-  const auto [start, length] = path.pieces(1).front();
   filter_ = factor(path.at(start + length / 2), 2 * fine_steps * fine_steps / length);
   stiff_part_ = duplicate(stage_);
   ringing_ = left;

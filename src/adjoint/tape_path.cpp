@@ -15,10 +15,11 @@ PetscReal TapePath::time_of(PetscInt step) {
 std::vector<TapePath::Piece> TapePath::pieces(PetscInt wanted) {
   const PetscInt number = std::min(wanted, top_ - bottom_);
   std::vector<Piece> pieces;
-  PetscReal end = time_of(top_);
-  for (PetscInt n = 1; n <= number; ++n) {
-    const PetscReal start = time_of(top_ - Slicing::share_start(top_ - bottom_, number, n));
-    pieces.push_back({start, std::exchange(end, start) - start});
+  for (PetscInt n = 1, last = top_; n <= number; ++n) {
+    const PetscInt first = top_ - Slicing::share_start(top_ - bottom_, number, n);
+    const PetscReal start = time_of(first);
+    pieces.push_back({start, time_of(last) - start, static_cast<PetscReal>(last - first)});
+    last = first;
   }
   return pieces;
 }

@@ -12,9 +12,10 @@ public:
 
   struct Piece {
     PetscReal start, length;
+    /// The fine steps in it.
+    PetscReal steps;
   };
 
-  PetscInt steps() const { return top_ - bottom_; }
   /// At most `wanted`, with about as many steps each. The latest comes first.
   std::vector<Piece> pieces(PetscInt wanted);
   /// Its vectors are valid until the next call.

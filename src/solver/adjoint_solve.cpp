@@ -185,7 +185,7 @@ std::string AdjointSolve::go_back_in_parallel(PetscInt top, PetscInt bottom) {
   // That estimate may be a few times too low.
   if (noise > std::max<PetscReal>(rtol / 4, 1e-10))
     notice(text("the program's linear solver leaves errors in the gradients, as in a plain run. The two may "
-                "differ by about ",
+                "differ by up to about ",
                 scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));
   if (const std::string trouble = failure_of([&] { iteration.keep(); }); !trouble.empty())
     notice("this adjoint is not kept in the memory: " + trouble);

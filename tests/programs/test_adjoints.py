@@ -116,7 +116,7 @@ class Adjoints(Case):
         for integrator, groups, space in (("beuler", 2, 2), ("cn", 1, 1)):
             with self.subTest(integrator):
                 options = f"-ts_type {integrator} -heavy -1.04347 -ts_parareal_slices 8"
-                self.assert_parallel(self.assert_plain(options, groups, space))
+                self.assertLess(self.assert_plain(options, groups, space)["adjoint_iterations"], 5)
 
     def test_what_a_loose_linear_solver_leaves_is_not_silent(self):
         options = "-pc_type jacobi -ksp_rtol 1e-3 -integrate_forward 0 -ts_parareal_verify"
