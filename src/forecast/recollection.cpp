@@ -221,4 +221,18 @@ void Recollection::predict(PetscReal time, Vec state) {
   multiply_into(site.states, weights_, WriteArray(state).data());
 }
 
+void Recollection::predict_changes(PetscReal origin, const Reals &times, PetscScalar *changes) {
+  const RowRange rows = context_.ordering.rows();
+  const auto column = [&](std::ptrdiff_t j) { return changes + j * rows.count; };
+  std::fill(changes, column(count(times)), 0);
+  for (PetscInt j = 0; j < count(solves_); ++j)
+    if (weights_(j) != 0) solves_[j]->add_states(context_.comms.space(), rows, times, weights_(j), changes);
+  const auto at_origin = std::find(times.begin(), times.end(), origin) - times.begin();
+  const Reals base(column(at_origin), column(at_origin + 1));
+  for (PetscInt j = 0; j < count(times); ++j) {
+    axpy(base.size(), -1, base.data(), column(j));
+    context_.ordering.from_file(column(j));
+  }
+}
+
 } // namespace pintcast

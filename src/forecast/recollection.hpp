@@ -33,6 +33,9 @@ public:
 
   /// Collective over one group.
   void predict(PetscReal time, Vec state);
+  /// Collective over one group. Writes a column for each of the increasing `times`, with this rank's rows of
+  /// the change from `origin`, which is one of them.
+  void predict_changes(PetscReal origin, const Reals &times, PetscScalar *changes);
 
 private:
   /// This rank's rows at one time, with a column per solve and later per direction.

@@ -36,13 +36,14 @@ void describe_kept_solve(PetscViewer viewer, const std::string &path) {
   const auto unknowns = static_cast<PetscInt>(solve->discretization().unknowns);
   const Handle<Vec> state = even_vector(comm, unknowns);
   for (PetscInt knot = 0; knot < count(outline.times); ++knot)
-    for (int part = 0; part < outline.parts(); ++part)
+    for (int part = 0; part < outline.parts(knot); ++part)
       solve->read(comm, {first_row(state), local_size(state)}, knot, static_cast<Part>(part),
                   WriteArray(state).data());
   print_line(viewer, "Kept solve '", path, "'");
   describe_unknowns(viewer, unknowns, solve->discretization().fingerprint);
   print_line(viewer, "  steps: ", fixed(outline.steps.back(), 0), ", with ", outline.times.size(),
-             outline.sliced ? " states at the boundaries of slices" : " states among them");
+             outline.sliced ? text(" states, of which ", std::count(outline.inside.begin(), outline.inside.end(), false),
+                                   " are at the boundaries of slices") : " states among them");
   print_line(viewer, "  time: ", outline.times.front(), " to ", outline.times.back());
   if (outline.miss >= 0) print_line(viewer, "  error of its forecast: ", scientific(outline.miss, 1));
 }

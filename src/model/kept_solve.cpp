@@ -35,6 +35,8 @@ void write_outline(RecordWriter &writer, const Discretization &discretization, c
   Reals values{outline.miss, outline.models_miss};
   for (const Reals *list : {&outline.times, &outline.step_sizes, &outline.steps})
     values.insert(values.end(), list->begin(), list->end());
+  for (PetscInt knot = 0; knot < count(outline.times); ++knot)
+    if (outline.inside[knot]) values[2 + count(outline.times) + knot] *= -1;
   writer.reals(values.data(), values.size());
 }
 
@@ -45,15 +47,23 @@ KeptSolve::KeptSolve(const std::string &path)
   const Words knots = fields[3];
   outline_.sliced = fields[4] != 0;
   if (fields[0] < 1 || fields[0] > PETSC_MAX_INT || knots < 2) file_->reject("its header is damaged");
-  const long double per_knot = 3 + outline_.parts() * (static_cast<long double>(fields[0]) + 1);
-  file_->require_length(outline_start + 3 + per_knot * knots);
-  first_vector_ = outline_start + 3 + 3 * knots;
+  const long double vector = static_cast<long double>(fields[0]) + 1;
+  const long double least = outline_start + 3 + (3 + 2 * vector) * knots;
+  if (least * sizeof(Words) > file_->bytes()) file_->require_length(least);
 
   const Reals values = file_->reals(outline_start, 2 + 3 * knots);
   const auto list = [&](Words index) {
     return Reals(values.begin() + 2 + index * knots, values.begin() + 2 + (index + 1) * knots);
   };
-  outline_ = {list(0), list(1), list(2), values[0], values[1], outline_.sliced};
+  outline_ = {list(0), list(1), list(2), values[0], values[1], outline_.sliced, {}};
+  Words place = outline_start + 3 + 3 * knots;
+  for (PetscInt knot = 0; knot < knots; ++knot) {
+    PetscReal &size = outline_.step_sizes[knot];
+    outline_.inside.push_back(outline_.sliced && size < 0);
+    if (outline_.inside.back()) size = -size;
+    places_.push_back(std::exchange(place, place + outline_.parts(knot) * (fields[0] + 1)));
+  }
+  file_->require_length(static_cast<long double>(place));
   const auto is_step = [](PetscReal size) { return size > 0 && std::isfinite(size); };
   if (!strictly_increasing(outline_.times) || !strictly_increasing(outline_.steps) ||
       !std::all_of(outline_.step_sizes.begin(), outline_.step_sizes.end(), is_step))
@@ -66,14 +76,23 @@ bool KeptSolve::covers(PetscReal time) const {
   return time >= times.front() - slack && time <= times.back() + slack;
 }
 
-bool KeptSolve::has_knot(PetscReal time) const { return value_stencil(outline_.times, time).width == 1; }
+bool KeptSolve::has_knots(const Reals &times) const {
+  return std::all_of(times.begin(), times.end(),
+                     [&](PetscReal time) { return value_stencil(outline_.times, time).width == 1; });
+}
+
+bool KeptSolve::has_boundaries(const Reals &times) const {
+  return has_knots(times) && std::all_of(times.begin(), times.end(), [&](PetscReal time) {
+           return outline_.is_boundary(value_stencil(outline_.times, time).first);
+         });
+}
 
 void KeptSolve::read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const {
   const Words length = discretization_.unknowns;
-  const Words record = static_cast<Words>(knot) * outline_.parts() + static_cast<Words>(part);
+  const Words place = places_[knot] + static_cast<Words>(part) * (length + 1);
   std::uint64_t balance = 0;
   collectively(
-      comm, [&] { balance = file_->partial(first_vector_ + record * (length + 1), length, rows, values); });
+      comm, [&] { balance = file_->partial(place, length, rows, values); });
   file_->verify(comm, balance);
 }
 
@@ -89,6 +108,23 @@ void KeptSolve::read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part 
     multiply_into(knots, {stencil.weights.data(), stencil.width, 1}, values);
   }
   ordering.from_file(values);
+}
+
+void KeptSolve::add_states(MPI_Comm comm, RowRange rows, const Reals &times, PetscReal weight,
+                           PetscScalar *values) const {
+  // Neighbouring stencils overlap, and no knot of one shares a slot with another.
+  Matrix slots(rows.count, std::min(Stencil::max_width, count(outline_.times)));
+  std::vector<PetscInt> held(slots.columns(), -1);
+  for (const PetscReal time : times) {
+    const Stencil stencil = value_stencil(outline_.times, time);
+    for (PetscInt i = 0; i < stencil.width; ++i) {
+      const PetscInt knot = stencil.first + i;
+      const PetscInt slot = stencil.width == 1 ? 0 : knot % slots.columns();
+      if (std::exchange(held[slot], knot) != knot) read(comm, rows, knot, Part::state, slots.column(slot));
+      axpy(rows.count, weight * stencil.weights[i], slots.column(slot), values);
+    }
+    values += rows.count;
+  }
 }
 
 } // namespace pintcast

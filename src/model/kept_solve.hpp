@@ -24,10 +24,12 @@ struct Outline {
   /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's.
   PetscReal miss = -1;
   PetscReal models_miss = -1;
-  /// Whether the knots are boundaries of slices, and so have corrections.
+  /// Whether the solve had slices, and which knots then lie inside one. The others have corrections.
   bool sliced = false;
+  std::vector<bool> inside;
 
-  int parts() const { return sliced ? 3 : 2; }
+  bool is_boundary(PetscInt knot) const { return sliced && !inside[knot]; }
+  int parts(PetscInt knot) const { return is_boundary(knot) ? 3 : 2; }
 };
 
 /// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
@@ -47,18 +49,23 @@ public:
   const Discretization &discretization() const { return discretization_; }
   const Outline &outline() const { return outline_; }
   bool covers(PetscReal time) const;
-  bool has_knot(PetscReal time) const;
+  bool has_knots(const Reals &times) const;
+  bool has_boundaries(const Reals &times) const;
 
   /// Collective. This rank's rows at a knot, in the order of files.
   void read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const;
   /// Collective. This rank's rows in the program's order, interpolated between knots.
   void read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part part, PetscScalar *values) const;
+  /// Collective. Adds `weight` times the state at each of the increasing `times` to a column of `values`, in
+  /// the order of files.
+  void add_states(MPI_Comm comm, RowRange rows, const Reals &times, PetscReal weight, PetscScalar *values) const;
 
 private:
   std::unique_ptr<RecordReader> file_;
   Discretization discretization_;
   Outline outline_;
-  Words first_vector_ = 0;
+  /// Where the vectors of each knot begin.
+  std::vector<Words> places_;
 };
 
 } // namespace pintcast

@@ -47,6 +47,7 @@ void Driver::observe(PetscInt step, PetscReal time, Vec state) {
   }
   if (guesses_ && step > last_step_) guesses_->step_taken(time, state);
   if (learned_steps_ && step > last_step_) learned_steps_->step_taken(time, state);
+  if (memory_ && phase_ == Phase::parallel) memory_->step_taken(time, state);
   last_step_ = step;
   record(time, state);
   if (at_end_ && !in_own_loop_) end_solve();

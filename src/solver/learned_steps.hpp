@@ -1,8 +1,8 @@
 #pragma once
 
 #include "propagators/guess_hooks.hpp"
-#include "propagators/path.hpp"
 #include "propagators/ts_equation.hpp"
+#include "solver/learned_course.hpp"
 #include "solver/memory.hpp"
 
 namespace pintcast {
@@ -14,7 +14,7 @@ public:
   /// `ts` is about to take the first step, and will stop by the time `until`.
   LearnedSteps(TS ts, Memory &memory, PetscReal until, bool guesses);
 
-  void step_taken(PetscReal time, Vec state);
+  void step_taken(PetscReal time, Vec state) { trail_.add(time, state); }
   /// The TS is at the end of the last step.
   void keep();
 
@@ -25,12 +25,10 @@ private:
   Memory &memory_;
   TsEquation equation_;
   Instant start_;
-  Path path_;
-  /// Of all steps.
-  Reals times_;
+  Trail trail_;
   Recollection *recollection_ = nullptr;
   PetscReal forecast_until_ = 0;
-  std::optional<Model> model_;
+  std::optional<LearnedCourse> course_;
   std::optional<NewtonGuess> guess_;
   std::optional<GuessHooks> hooks_;
 };

@@ -16,36 +16,11 @@ Reals ends_of(const Slicing &slicing, PetscInt first, PetscInt end) {
   return times;
 }
 
-const Outline *outline_until(TS ts, const Memory &memory, PetscReal until) {
-  const KeptSolve *solve = memory.newest_from(asked(TSGetTime, ts));
-  return solve != nullptr && solve->covers(until) ? &solve->outline() : nullptr;
-}
-
 } // namespace
 
-std::optional<StepDensity> remembered_density(TS ts, const Memory &memory, PetscReal until) {
-  const Outline *kept = outline_until(ts, memory, until);
-  return kept != nullptr ? std::optional(StepDensity{kept->times, kept->steps}) : std::nullopt;
-}
-
-std::optional<Slicing> remembered_slices(TS ts, const Memory &memory, PetscReal until, PetscInt slices,
-                                         int groups) {
-  const Outline *kept = outline_until(ts, memory, until);
-  std::vector<Instant> boundaries{current_instant(ts)};
-  if (kept == nullptr || count(kept->times) != slices + 1 || kept->times.front() != boundaries[0].time ||
-      kept->times.back() > until + 1e-9 * (until - boundaries[0].time))
-    return std::nullopt;
-  const PetscReal even_share = kept->steps.back() / static_cast<PetscReal>(slices);
-  for (PetscInt n = 1; n <= slices; ++n) {
-    if (kept->steps[n] - kept->steps[n - 1] > 1.4 * even_share + 3) return std::nullopt;
-    boundaries.push_back({boundaries[0].step + 1, n < slices ? kept->times[n] : until, kept->step_sizes[n]});
-  }
-  return Slicing(boundaries, true, groups);
-}
-
 LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &equation,
-                             const Slicing &slicing, Vec initial, PetscReal rtol)
-    : memory_(memory), comms_(comms), equation_(equation), slicing_(slicing),
+                             const Slicing &slicing, Vec initial, PetscReal rtol, LearnedInteriors &interiors)
+    : memory_(memory), comms_(comms), equation_(equation), slicing_(slicing), interiors_(interiors),
       times_(ends_of(slicing, 0, slicing.slices())), initial_(initial),
       twin_distance_(200 * std::min(rtol, Stopping::default_rtol)), work_(duplicate(initial)),
       other_(duplicate(initial)) {
@@ -55,6 +30,7 @@ LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &e
   const bool has_twin = can_have_twin() && recollection_->distance() < twin_distance_;
   largest_over(slicing.slices(), [&](PetscInt slice, End &end) {
     recollection_->predict(times_[slice], end.start);
+    interiors.forecast(slice, *recollection_, *recollection_->solves().back());
     if (!has_twin) return 0;
     memory_.read(recollection_->nearest(), times_[slice], Part::correction, work_);
     check(VecAXPY(end.start, -1, work_));
@@ -76,19 +52,14 @@ PetscReal LearnedWindow::largest_over(PetscInt end, const std::function<PetscRea
     for (PetscInt n = slicing_.first_of(comms_.group()); n < last; ++n) {
       const double started = cpu_seconds();
       End &own = ends_[n];
-      if (own.start == nullptr) own = {duplicate(initial_), duplicate(initial_), duplicate(initial_)};
+      for (Handle<Vec> *vector : {&own.start, &own.best, &own.correction, &own.lacking_first, &own.lacking_last})
+        if (*vector == nullptr) *vector = duplicate(initial_);
       largest = std::max(largest, body(n, own));
       slowest = std::max(slowest, cpu_seconds() - started);
     }
   });
   memory_.seconds += slowest;
   return comms_.largest(largest);
-}
-
-bool LearnedWindow::can_have_twin() const {
-  const KeptSolve &nearest = recollection_->nearest();
-  const auto is_knot = [&](PetscReal time) { return nearest.has_knot(time); };
-  return nearest.outline().sliced && std::all_of(times_.begin(), times_.end(), is_knot);
 }
 
 void LearnedWindow::study(Iteration &iteration, const IterationResult &result) {
@@ -102,6 +73,9 @@ void LearnedWindow::study(Iteration &iteration, const IterationResult &result) {
       if (result.sweeps.back().linearized) iteration.best_start(slice + 1, result, end.best);
     }
     check(VecWAXPY(end.correction, -1, end.start, end.best));
+    iteration.best_start(slice, result, end.lacking_first);
+    check(VecAXPY(end.lacking_first, -1, iteration.start_of(slice)));
+    check(VecWAXPY(end.lacking_last, -1, iteration.end_of(slice), end.best));
     if (!same_slices || slice + 1 == result.slices()) return 0.0;
     recollection_->predict(times_[slice], other_);
     return relative_distance(end.best, other_, work_);
@@ -133,22 +107,105 @@ bool LearnedWindow::moves_toward_twin() {
   return !misses_twin_;
 }
 
+/// With the steps that a serial run has taken by then, and the step with which each slice began.
+std::vector<Instant> LearnedWindow::boundaries_reached(const IterationResult &result) const {
+  std::vector<Instant> boundaries{slicing_.boundary(0)};
+  Reals first_steps(result.slices() + 1);
+  for (PetscInt n = 1; slicing_.adaptive() && n < result.slices(); ++n) first_steps[n] = interiors_.first_step(n);
+  if (slicing_.adaptive()) reduce(comms_.time(), MPI_MAX, first_steps.data(), first_steps.size());
+  for (PetscInt n = 0; n < result.slices(); ++n) {
+    const FineRecord &fine = result.last_of(n);
+    const PetscReal steps = result.is_exact(n + 1) ? fine.steps_to_handover : fine.work.steps;
+    Instant end = slicing_.boundary(n + 1);
+    end.step = boundaries.back().step + static_cast<PetscInt>(steps);
+    if (fine.halted) end.time = fine.end_time;
+    if (first_steps[n + 1] > 0) end.dt = first_steps[n + 1];
+    if (!(end.dt > 0)) end.dt = boundaries.back().dt;
+    boundaries.push_back(end);
+  }
+  return boundaries;
+}
+
+/// Those that later solves need, and where the next should cut its slices if these were uneven.
+std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const std::vector<Instant> &boundaries) const {
+  const PetscInt slices = count(boundaries) - 1;
+  Reals steps;
+  for (const Instant &boundary : boundaries) steps.push_back(static_cast<PetscReal>(boundary.step));
+  const bool recuts = slicing_.adaptive() && (boundaries[0].step > memory_.first_step() ||
+                      !are_even_enough(steps, memory_.solves_with_knots(ends_of(slicing_, 0, slices)) + 1));
+  if (!recuts && !interiors_.needs_samples()) return {};
+
+  std::vector<InnerKnot> knots;
+  const Trail &lead = memory_.lead();
+  for (PetscInt i = 1; memory_.outline.times.empty() && i < lead.states(); ++i) {
+    Instant instant = lead.instant(i);
+    instant.step += memory_.first_step();
+    if (instant.time < boundaries[0].time) knots.push_back({instant, -1, &lead.state(i), false});
+  }
+  const PetscInt in_lead = count(knots);
+  Reals sizes(slices);
+  std::vector<std::vector<LearnedInteriors::Sample>> samples;
+  for (PetscInt n = 0; n < slices; ++n) sizes[n] = static_cast<PetscReal>(samples.emplace_back(interiors_.samples(n)).size());
+  reduce(comms_.time(), MPI_MAX, sizes.data(), sizes.size());
+  Reals table;
+  for (PetscInt n = 0; n < slices; ++n)
+    for (PetscInt i = 0; i < static_cast<PetscInt>(sizes[n]); ++i) {
+      const LearnedInteriors::Sample *own = samples[n].empty() ? nullptr : &samples[n][i];
+      const Instant at = own != nullptr ? own->instant : Instant();
+      table.insert(table.end(), {static_cast<PetscReal>(at.step), at.time, at.dt, own != nullptr && own->needed ? 1.0 : 0.0});
+      knots.push_back({{}, n, own != nullptr ? &own->rows : nullptr, false});
+    }
+  reduce(comms_.time(), MPI_SUM, table.data(), table.size());
+  for (PetscInt i = in_lead; i < count(knots); ++i) {
+    const PetscReal *row = &table[4 * static_cast<std::size_t>(i - in_lead)];
+    knots[i].instant = {boundaries[knots[i].slice].step + static_cast<PetscInt>(row[0]), row[1], row[2]};
+    knots[i].needed = row[3] > 0;
+  }
+  const auto is_late = [&](const InnerKnot &knot) {
+    const Instant &end = boundaries[knot.slice + 1];
+    return knot.instant.step >= end.step || knot.instant.time >= end.time;
+  };
+  knots.erase(std::remove_if(knots.begin(), knots.end(), is_late), knots.end());
+  if (!recuts) return knots;
+
+  steps = {static_cast<PetscReal>(memory_.first_step())};
+  for (const InnerKnot &knot : knots) steps.push_back(static_cast<PetscReal>(knot.instant.step));
+  steps.push_back(static_cast<PetscReal>(boundaries.back().step));
+  for (const PetscInt cut : even_cuts(steps, slicing_.slices()))
+    if (cut > 0 && cut <= count(knots)) knots[cut - 1].needed = true;
+  return knots;
+}
+
+/// The state gets its share of what the boundaries on both sides got, so the kept path has no jumps.
+void LearnedWindow::add_inner_knot(const InnerKnot &knot, const std::vector<Instant> &boundaries) {
+  if (knot.rows != nullptr) copy_in(knot.rows->data(), work_);
+  if (knot.rows != nullptr && knot.slice >= 0) {
+    const PetscReal start = boundaries[knot.slice].time;
+    const PetscReal share = (knot.instant.time - start) / (boundaries[knot.slice + 1].time - start);
+    const End &end = ends_[knot.slice];
+    check(VecAXPBYPCZ(work_, 1 - share, share, 1, end.lacking_first, end.lacking_last));
+  }
+  memory_.add_inner_knot(equation_, knot.instant, knot.slice >= 0 ? slicing_.owner(knot.slice) : 0, work_);
+}
+
 void LearnedWindow::keep(const IterationResult &result, bool from_model) {
   Outline &outline = memory_.outline;
   outline.sliced = true;
   if (from_model) outline.models_miss = std::min<PetscReal>(result.sweeps.front().largest_jump(), 1);
-  Instant instant = slicing_.boundary(0);
-  memory_.go_back_to(instant.time);
+  const std::vector<Instant> boundaries = boundaries_reached(result);
+  const std::vector<InnerKnot> inner = inner_knots(boundaries);
+  memory_.go_back_to(boundaries[0].time);
   double slowest = 0;
   comms_.together([&] {
-    memory_.add_knot(equation_, instant, 0, initial_, nullptr);
-    for (PetscInt n = 0; n < result.slices(); ++n) {
+    auto knot = inner.begin();
+    for (PetscInt n = -1; n < result.slices(); ++n) {
       const double started = cpu_seconds();
-      const FineRecord &fine = result.last_of(n);
-      instant = {instant.step + static_cast<PetscInt>(fine.work.steps),
-                 fine.halted ? fine.end_time : slicing_.boundary(n + 1).time, slicing_.boundary(n + 1).dt};
-      if (!(instant.dt > 0)) instant.dt = slicing_.boundary(n).dt;
-      memory_.add_knot(equation_, instant, slicing_.owner(n), ends_[n].best, ends_[n].correction);
+      for (; knot != inner.end() && knot->slice == n; ++knot)
+        if (knot->needed) add_inner_knot(*knot, boundaries);
+      if (n < 0)
+        memory_.add_knot(equation_, boundaries[0], 0, initial_, nullptr);
+      else
+        memory_.add_knot(equation_, boundaries[n + 1], slicing_.owner(n), ends_[n].best, ends_[n].correction);
       slowest = std::max(slowest, cpu_seconds() - started);
     }
   });

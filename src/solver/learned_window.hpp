@@ -1,25 +1,19 @@
 #pragma once
 
 #include "parareal/iteration.hpp"
-#include "propagators/time_plan.hpp"
-#include "solver/memory.hpp"
+#include "solver/learned_interiors.hpp"
+#include "solver/learned_slices.hpp"
 
 #include <map>
 
 namespace pintcast {
-
-/// How the adaptive steps of the newest kept solve fell, if it reached `until`.
-std::optional<StepDensity> remembered_density(TS ts, const Memory &memory, PetscReal until);
-/// The slices of that solve, while they stay about even: kept states then need no interpolation.
-std::optional<Slicing> remembered_slices(TS ts, const Memory &memory, PetscReal until, PetscInt slices,
-                                         int groups);
 
 /// The memory's part in a window of several slices: it gives start values, and keeps the result. Functions
 /// are collective over all groups, but for those of an Initializer.
 class LearnedWindow : public Initializer {
 public:
   LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &equation, const Slicing &slicing,
-                Vec initial, PetscReal rtol);
+                Vec initial, PetscReal rtol, LearnedInteriors &interiors);
 
   /// How many it forecasts from: none if the memory does not cover the window.
   PetscInt solves() const { return recollection_ != nullptr ? count(recollection_->solves()) : 0; }
@@ -40,16 +34,31 @@ private:
   struct End {
     /// The start value of the next slice, the best value for that, and their difference.
     Handle<Vec> start, best, correction;
+    /// What the best values have more than the fine steps, at the start and the end of the slice.
+    Handle<Vec> lacking_first, lacking_last;
+  };
+
+  struct InnerKnot {
+    Instant instant;
+    /// Negative for the serial steps before the window.
+    PetscInt slice;
+    /// Null on other groups than the owner's.
+    const Reals *rows;
+    bool needed;
   };
 
   /// Runs `body` for each of this group's slices before `end`, and returns the largest value of any group.
   PetscReal largest_over(PetscInt end, const std::function<PetscReal(PetscInt slice, End &)> &body);
-  bool can_have_twin() const;
+  bool can_have_twin() const { return recollection_->nearest().has_boundaries(times_); }
+  std::vector<Instant> boundaries_reached(const IterationResult &result) const;
+  std::vector<InnerKnot> inner_knots(const std::vector<Instant> &boundaries) const;
+  void add_inner_knot(const InnerKnot &knot, const std::vector<Instant> &boundaries);
 
   Memory &memory_;
   const SpaceTime &comms_;
   Equation &equation_;
   const Slicing &slicing_;
+  LearnedInteriors &interiors_;
   /// A copy, since a survey may replace the slices.
   Reals times_;
   Vec initial_;

@@ -26,11 +26,12 @@ void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
 Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path)
     : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
       discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
-      start_state_(copy_of(solution_of(ts))) {
+      start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
   require(!is_second_order(ts), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
   const Logged logged(Event::load);
   const CpuTimer timer(seconds);
+  lead_.add(start_.time, start_state_);
   open_solves();
   if (!solves_.empty()) outline.models_miss = solves_.back().outline().models_miss;
 }
@@ -87,6 +88,11 @@ const KeptSolve *Memory::newest_from(PetscReal time) const {
   return nullptr;
 }
 
+PetscInt Memory::solves_with_knots(const Reals &times) const {
+  const auto has_them = [&](const KeptSolve &solve) { return solve.has_knots(times); };
+  return static_cast<PetscInt>(std::count_if(solves_.begin(), solves_.end(), has_them));
+}
+
 bool Memory::beats_model() const {
   if (solves_.empty()) return false;
   const Outline &last = solves_.back().outline();
@@ -100,8 +106,7 @@ Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state,
   for (const KeptSolve &solve : solves_) {
     if (!solve.covers(anchor) || !solve.covers(times.back())) continue;
     covering.push_back(&solve);
-    const auto is_knot = [&](PetscReal time) { return solve.has_knot(time); };
-    if (!solve.outline().sliced || (is_knot(anchor) && std::all_of(times.begin(), times.end(), is_knot)))
+    if (!solve.outline().sliced || (solve.has_knots({anchor}) && solve.has_knots(times)))
       matching.push_back(&solve);
   }
   if (covering.empty()) return nullptr;
@@ -116,26 +121,42 @@ void Memory::read(const KeptSolve &solve, PetscReal time, Part part, Vec values)
   solve.read_at(comms_.space(), ordering_, time, part, WriteArray(values).data());
 }
 
+void Memory::step_taken(PetscReal time, Vec state) {
+  if (start_state_ != nullptr) lead_.add(time, state);
+}
+
 void Memory::go_back_to(PetscReal time) {
   const auto kept =
       std::lower_bound(outline.times.begin(), outline.times.end(), time) - outline.times.begin();
   for (Reals *list : {&outline.times, &outline.step_sizes, &outline.steps}) list->resize(kept);
+  outline.inside.resize(kept);
   knots_.resize(kept);
 }
 
-void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
-  if (const Handle<Vec> first = std::move(start_state_); first != nullptr && instant.time > start_.time)
-    append_knot(equation, start_, 0, first, nullptr);
-  append_knot(equation, instant, owner, state, correction);
+void Memory::add_start(Equation &equation, PetscReal next_time) {
+  if (const Handle<Vec> first = std::move(start_state_); first != nullptr && next_time > start_.time)
+    append_knot(equation, start_, 0, first, nullptr, false);
 }
 
-void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+  add_start(equation, instant.time);
+  append_knot(equation, instant, owner, state, correction, false);
+}
+
+void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state) {
+  add_start(equation, instant.time);
+  append_knot(equation, instant, owner, state, nullptr, true);
+}
+
+void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction,
+                         bool inside) {
   const auto steps = static_cast<PetscReal>(instant.step - start_.step);
   if (count(knots_) == most_kept_knots) return;
   if (!knots_.empty() && (instant.time <= outline.times.back() || steps <= outline.steps.back())) return;
   outline.times.push_back(instant.time);
   outline.step_sizes.push_back(instant.dt);
   outline.steps.push_back(steps);
+  outline.inside.push_back(inside);
   Reals &rows = knots_.emplace_back(Knot{owner, {}}).rows;
   if (owner != comms_.group()) return;
 
@@ -151,8 +172,9 @@ void Memory::append_knot(Equation &equation, const Instant &instant, int owner, 
   sound_ = sound_ && is_finite(function) && is_finite(state);
   const std::size_t length = local_size(state);
   const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero.get()};
-  rows.resize(outline.parts() * length);
-  for (int part = 0; part < outline.parts(); ++part)
+  const int kept_parts = outline.parts(count(knots_) - 1);
+  rows.resize(kept_parts * length);
+  for (int part = 0; part < kept_parts; ++part)
     copy_out(ordering_.to_file(parts[part]), rows.data() + part * length);
 }
 
@@ -169,11 +191,10 @@ std::string Memory::keep() {
 /// The first group writes, and takes the others' knots one at a time.
 std::optional<Error> Memory::write() {
   const std::size_t length = ordering_.rows().count;
-  const int knot_length = message_length(outline.parts() * length);
   if (comms_.group() > 0) {
     for (const Knot &knot : knots_)
       if (knot.owner == comms_.group())
-        check_mpi(MPI_Ssend(knot.rows.data(), knot_length, MPIU_REAL, 0, knot_tag, comms_.time()));
+        check_mpi(MPI_Ssend(knot.rows.data(), message_length(knot.rows.size()), MPIU_REAL, 0, knot_tag, comms_.time()));
     return std::nullopt;
   }
   const std::string name =
@@ -181,13 +202,14 @@ std::optional<Error> Memory::write() {
   std::optional<RecordWriter> writer;
   std::optional<Error> error = attempt([&] { writer.emplace(comms_.space(), name); });
   if (writer) write_outline(*writer, discretization_, outline);
-  Reals received(knot_length);
-  for (const Knot &knot : knots_) {
+  Reals received(3 * length);
+  for (PetscInt i = 0; i < count(knots_); ++i) {
+    const Knot &knot = knots_[i];
     if (knot.owner > 0)
-      check_mpi(MPI_Recv(received.data(), knot_length, MPIU_REAL, knot.owner, knot_tag, comms_.time(),
+      check_mpi(MPI_Recv(received.data(), message_length(received.size()), MPIU_REAL, knot.owner, knot_tag, comms_.time(),
                          MPI_STATUS_IGNORE));
     const Reals &rows = knot.owner > 0 ? received : knot.rows;
-    for (int part = 0; writer && part < outline.parts(); ++part)
+    for (int part = 0; writer && part < outline.parts(i); ++part)
       writer->distributed(rows.data() + part * length, ordering_.rows().count);
   }
   return writer ? attempt([&] { writer->commit(); }) : error;

@@ -2,7 +2,7 @@
 
 #include "forecast/recollection.hpp"
 #include "model/memory_folder.hpp"
-#include "support/instant.hpp"
+#include "solver/learned_trail.hpp"
 
 namespace pintcast {
 
@@ -14,6 +14,7 @@ public:
 
   /// The newest solve that goes on from this time, or null.
   const KeptSolve *newest_from(PetscReal time) const;
+  PetscInt solves_with_knots(const Reals &times) const;
   /// Whether its forecasts are to be preferred to those of a trained model.
   bool beats_model() const;
 
@@ -24,10 +25,17 @@ public:
   /// Collective over one group.
   void read(const KeptSolve &solve, PetscReal time, Part part, Vec values);
 
+  /// For steps that all groups take alike. Those before the first window are its lead.
+  void step_taken(PetscReal time, Vec state);
+  const Trail &lead() const { return lead_; }
+  PetscInt first_step() const { return start_.step; }
+
   /// Drops the knots from this time on, which the program did not accept.
   void go_back_to(PetscReal time);
   /// All groups announce each knot in turn, and the owner alone gives vectors. The correction may be null.
   void add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+  /// The same for a knot inside a slice.
+  void add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state);
   /// Collective over all groups. Writes the knots as a new solve, and forgets those that help least. Returns
   /// why that failed, or nothing.
   std::string keep();
@@ -40,7 +48,8 @@ public:
   double seconds = 0;
 
 private:
-  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+  void add_start(Equation &equation, PetscReal next_time);
+  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction, bool inside);
 
   struct Knot {
     int owner;
@@ -63,6 +72,7 @@ private:
   /// Until the first knot is added.
   Instant start_;
   Handle<Vec> start_state_;
+  Trail lead_;
   std::vector<Knot> knots_;
   bool sound_ = true;
 };

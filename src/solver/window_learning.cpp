@@ -9,23 +9,27 @@ WindowLearning::WindowLearning(const SolveContext &context, Equation &equation, 
   Memory *memory = settings.forecast.learned;
   if (memory == nullptr) return;
   const bool leads = method_.init == learned_method;
+  const bool guesses = wants_guesses(settings) && obstacle_to_guesses(context.ts).empty();
   if (context.comms.groups() == 1 && settings.parareal.slices.value_or(1) == 1) {
-    const bool guesses = leads && wants_guesses(settings) && obstacle_to_guesses(context.ts).empty();
-    steps_.emplace(context.ts, *memory, slicing.boundary(1).time, guesses);
+    steps_.emplace(context.ts, *memory, slicing.boundary(1).time, leads && guesses);
     if (leads) method_.newton_guess = false;
     return;
   }
-  slices_.emplace(*memory, context.comms, equation, slicing, initial, settings.parareal.stopping.rtol());
+  slices_.emplace(*memory, context.comms, equation, slicing, initial, settings.parareal.stopping.rtol(),
+ interiors_.emplace(context.ts, slicing, guesses));
   if (leads && slices_->solves() == 0) method_.init = init_without_memory(settings.forecast, method_);
   if (leads) memory->solves_used = std::max(memory->solves_used, slices_->solves());
 }
 
 Components WindowLearning::added_to(Components components) {
   if (slices_ && method_.init == learned_method) components.initializer = &*slices_;
+  if (auto *fine = dynamic_cast<FineStepper *>(components.fine); fine != nullptr && interiors_)
+    interiors_->help(fine->helpers, method_.init == learned_method);
   return components;
 }
 
 void WindowLearning::step_taken() {
+  if (interiors_) interiors_->step_taken();
   if (steps_) steps_->step_taken(asked(TSGetTime, context_.ts), solution_of(context_.ts));
 }
 

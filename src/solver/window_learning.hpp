@@ -23,6 +23,7 @@ public:
 private:
   const SolveContext &context_;
   Method method_;
+  std::optional<LearnedInteriors> interiors_;
   std::optional<LearnedWindow> slices_;
   std::optional<LearnedSteps> steps_;
 };

@@ -1,0 +1,145 @@
+#include "solver/learned_interiors.hpp"
+
+#include "internals/progress.hpp"
+#include "internals/ts_state.hpp"
+
+namespace pintcast {
+namespace {
+
+/// Fewer knots within a slice do not help Newton's method.
+constexpr PetscInt fewest_for_guesses = 4;
+
+/// BDF needs the states that its formula has. Other integrators make up a rate, which takes a parabola.
+PetscInt steps_in_history(TS ts) {
+  if (is_adaptive(ts) || !has_history(ts)) return 0;
+  return has_type(ts, TSBDF) ? std::max<PetscInt>(1, asked(TSBDFGetOrder, ts) - 1) : 2;
+}
+
+} // namespace
+
+LearnedInteriors::LearnedInteriors(TS ts, const Slicing &slicing, bool guesses)
+    : ts_(ts), slicing_(slicing), guesses_(guesses), history_length_(steps_in_history(ts)) {}
+
+/// One group writes the knots of all slices, and that must stay cheap beside the `steps` of one.
+PetscInt LearnedInteriors::knots_for_guesses(PetscReal steps) const {
+  const PetscInt slices = slicing_.slices();
+  const PetscInt knots = std::min(static_cast<PetscInt>(steps) / (2 * slices + 2),
+                                  std::min<PetscInt>(256, knots_that_fit(solution_of(ts_))) / slices);
+  return guesses_ && knots >= fewest_for_guesses ? knots : 0;
+}
+
+void LearnedInteriors::forecast(PetscInt slice, Recollection &recollection, const KeptSolve &newest) {
+  if (guesses_) forecast_course(slice, recollection, newest.outline());
+  if (slice > 0 && history_length_ > 0) forecast_history(slice, recollection, newest);
+}
+
+void LearnedInteriors::forecast_course(PetscInt slice, Recollection &recollection, const Outline &kept) {
+  const PetscReal start = slicing_.boundary(slice).time;
+  const PetscReal end = slicing_.boundary(slice + 1).time;
+  const auto first = std::upper_bound(kept.times.begin(), kept.times.end(), start) - kept.times.begin();
+  const auto last = std::lower_bound(kept.times.begin(), kept.times.end() - 1, end) - kept.times.begin();
+  if (first == 0 || last - first < fewest_for_guesses / 2) return;
+  // A polynomial through crowded knots amplifies their noise.
+  const PetscReal gap = 0.4 * (kept.steps[last] - kept.steps[first - 1]) / static_cast<PetscReal>(last - first + 1);
+  Reals knots{start};
+  for (auto knot = first, taken = first - 1; knot < last; ++knot) {
+    if (kept.steps[knot] - kept.steps[taken] < gap || kept.steps[last] - kept.steps[knot] < gap) continue;
+    if (kept.times[knot] - start < 1e-6 * (end - start)) continue;
+    knots.push_back(kept.times[taken = knot]);
+  }
+  knots.push_back(end);
+  if (count(knots) - 2 >= fewest_for_guesses / 2)
+    slices_[slice].course.emplace(recollection, knots, solution_of(ts_));
+}
+
+void LearnedInteriors::forecast_history(PetscInt slice, Recollection &recollection, const KeptSolve &newest) {
+  const Instant &start = slicing_.boundary(slice);
+  Reals times;
+  for (PetscInt age = history_length_; age >= 0; --age)
+    times.push_back(start.time - static_cast<PetscReal>(age) * start.dt);
+  if (times.front() < slicing_.boundary(0).time || (newest.outline().sliced && !newest.has_knots(times))) return;
+  Slice &own = slices_[slice];
+  own.history_times = times;
+  own.history = Matrix(local_size(solution_of(ts_)), count(times));
+  recollection.predict_changes(start.time, times, own.history.data());
+}
+
+void LearnedInteriors::help(FineStepper::Helpers &helpers, bool forecasts) {
+  if (helpers.keeper == nullptr) return;
+  keeper_ = std::exchange(helpers.keeper, static_cast<StepKeeper *>(this));
+  if (!forecasts) return;
+  const auto any = [&](const auto &holds) { return std::any_of(slices_.begin(), slices_.end(), holds); };
+  if (any([](const auto &slice) { return !slice.second.history_times.empty(); }))
+    helpers.forecast = [this](PetscReal time, Vec state) { earlier_state(time, state); };
+  helpers.guesses = [this, others = helpers.guesses]() -> NewtonGuess * {
+    const std::optional<LearnedCourse> &course = slices_[running_].course;
+    if (!course) return others ? others() : nullptr;
+    if (!guess_) guess_.emplace(solution_of(ts_));
+    guess_->follow(course->forecast());
+    return &*guess_;
+  };
+}
+
+/// The TS is at the start of a slice, which has not been announced yet.
+void LearnedInteriors::earlier_state(PetscReal time, Vec state) {
+  check(VecCopy(solution_of(ts_), state));
+  for (const auto &[index, slice] : slices_) {
+    if (slice.history_times.empty() || slicing_.boundary(index).step != asked(TSGetStepNumber, ts_)) continue;
+    const Stencil stencil = value_stencil(slice.history_times, time);
+    multiply_into({slice.history.column(stencil.first), slice.history.rows(), stencil.width},
+                  {stencil.weights.data(), stencil.width, 1}, WriteArray(state).data(), 1);
+  }
+}
+
+void LearnedInteriors::begin_slice(PetscInt slice) {
+  keeper_->begin_slice(slice);
+  running_ = slice;
+  Slice &own = slices_[slice];
+  own.last_steps.clear();
+  const PetscInt fitting = std::max<PetscInt>(4, knots_that_fit(solution_of(ts_)) / slicing_.slices());
+  const PetscInt capacity = slicing_.adaptive() ? std::min<PetscInt>(fitting, 128)
+                                                : knots_for_guesses(static_cast<PetscReal>(slicing_.steps_in(slice)));
+  if (capacity == 0) return;
+  if (!own.trail) own.trail.emplace(capacity);
+  own.trail->clear();
+  own.trail->add(asked(TSGetTime, ts_), solution_of(ts_));
+}
+
+void LearnedInteriors::step_taken() {
+  Slice &own = slices_[running_];
+  Instant now = current_instant(ts_);
+  if (own.trail) own.trail->add(now.time, solution_of(ts_));
+  const PetscInt age = slicing_.boundary(running_ + 1).step - now.step;
+  if (age < 1 || age > history_length_ || running_ + 1 == slicing_.slices()) return;
+  now.step -= slicing_.boundary(running_).step;
+  Reals &rows = own.last_steps.emplace_back(now, Reals(local_size(solution_of(ts_)))).second;
+  copy_out(solution_of(ts_), rows.data());
+}
+
+std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice) const {
+  std::vector<Sample> result;
+  const auto found = slices_.find(slice);
+  if (found == slices_.end()) return result;
+  const Slice &own = found->second;
+  if (own.trail) {
+    const Trail &trail = *own.trail;
+    const PetscInt wanted = knots_for_guesses(static_cast<PetscReal>(trail.instant(trail.states() - 1).step));
+    const PetscInt stride = slicing_.adaptive() && wanted > 0 ? (trail.states() - 1) / wanted + 1 : 1;
+    const PetscReal end = own.last_steps.empty() ? slicing_.boundary(slice + 1).time : own.last_steps[0].first.time;
+    for (PetscInt i = 1; i < trail.states(); ++i) {
+      const Instant instant = trail.instant(i);
+      if (instant.time > slicing_.boundary(slice).time && instant.time < end - 1e-3 * instant.dt)
+        result.push_back({instant, trail.state(i), !slicing_.adaptive() || (wanted > 0 && i % stride == 0)});
+    }
+  }
+  for (const auto &[instant, rows] : own.last_steps) result.push_back({instant, rows, true});
+  return result;
+}
+
+PetscReal LearnedInteriors::first_step(PetscInt slice) const {
+  const auto found = slices_.find(slice);
+  if (found == slices_.end() || !found->second.trail) return 0;
+  return found->second.trail->instant_at(slicing_.boundary(slice).time).dt;
+}
+
+} // namespace pintcast
