@@ -15,6 +15,8 @@ Matrix truncated_solution(Matrix normal, const Matrix &right_side) {
   return multiply(normal, rotated);
 }
 
+MatrixView leading(const Matrix &matrix, PetscInt columns) { return {matrix.data(), matrix.rows(), columns}; }
+
 } // namespace
 
 Recollection::Recollection(const Context &context, std::vector<const KeptSolve *> solves, PetscReal anchor,
@@ -25,18 +27,12 @@ Recollection::Recollection(const Context &context, std::vector<const KeptSolve *
   const double started = cpu_seconds();
   check(VecZeroEntries(no_rate_));
   context.comms.together([&] {
-    Site first{anchor, {}, {}, {}, {}};
-    read(first, Part::state, offsets_);
-    for (PetscInt j = 0; j < offsets_.columns(); ++j) {
-      offsets_.scale_column(j, -1);
-      axpy(offsets_.rows(), 1, ReadArray(state).data(), offsets_.column(j));
-    }
+    find_offsets(anchor, state);
     for (const PetscReal time : times) {
       Site &site = sites_.emplace_back(Site{time, {}, {}, {}, {}});
       const CpuTimer timer(site.seconds);
-      read(site, Part::state, site.states);
-      read(site, Part::function, site.functions);
-      site.states.add(1, offsets_);
+      read(time, Part::state, site.states);
+      read(time, Part::function, site.functions);
     }
   });
   find_nearest();
@@ -52,19 +48,34 @@ Recollection::Recollection(const Context &context, std::vector<const KeptSolve *
   for (Site &site : sites_) {
     {
       const CpuTimer timer(site.seconds);
-      multiply_into(site.states, moves, site.state.data(), 1);
+      multiply_into(leading(site.states, moves.rows()), moves, site.state.data(), 1);
       site.states = site.functions = site.function = {};
     }
     slowest = std::max(slowest, site.seconds);
     shared -= site.seconds;
   }
+  spare_ = {};
   seconds_ = context.comms.largest(shared + cpu_seconds() - started + slowest);
 }
 
-void Recollection::read(Site &site, Part part, Matrix &values) {
+void Recollection::find_offsets(PetscReal anchor, Vec state) {
+  const ReadArray wanted(state);
+  Reals offset(local_size(state));
+  for (const KeptSolve *solve : solves_) {
+    solve->read_at(context_.comms.space(), context_.ordering, anchor, Part::state, offset.data());
+    const bool same = std::equal(offset.begin(), offset.end(), wanted.data());
+    std::transform(offset.begin(), offset.end(), wanted.data(), offset.begin(),
+                   [](PetscScalar kept, PetscScalar value) { return value - kept; });
+    offsets_.push_back(same ? Reals() : offset);
+  }
+}
+
+void Recollection::read(PetscReal time, Part part, Matrix &values) {
   values = Matrix(local_size(state_), count(solves_));
-  for (PetscInt j = 0; j < values.columns(); ++j)
-    solves_[j]->read_at(context_.comms.space(), context_.ordering, site.time, part, values.column(j));
+  for (PetscInt j = 0; j < values.columns(); ++j) {
+    solves_[j]->read_at(context_.comms.space(), context_.ordering, time, part, values.column(j));
+    if (part == Part::state) axpy(offsets_[j].size(), 1, offsets_[j].data(), values.column(j));
+  }
 }
 
 Matrix Recollection::summed(PetscInt rows, PetscInt columns,
@@ -126,21 +137,42 @@ Matrix Recollection::find_directions() {
   gram_ = products.left(solves);
   squared_size_ = std::max(products(0, solves), std::numeric_limits<PetscReal>::min());
 
-  // Smaller differences than this are the noise of the solves.
-  constexpr PetscReal noise = 1e-9;
   Matrix vectors = std::isfinite(products.norm()) ? gram_ : Matrix(solves, solves);
-  const Reals squares = symmetric_eigen(vectors);
-  PetscInt weak = 0;
-  while (weak < solves && squares[weak] <= std::max(noise * noise * squared_size_, 1e-14 * squares.back()))
-    ++weak;
-  for (PetscInt j = weak; j < solves; ++j) vectors.scale_column(j, 1 / std::sqrt(squares[j]));
-  Matrix directions = vectors.block(0, solves, weak, solves - weak);
+  Reals squares = symmetric_eigen(vectors);
+  const PetscReal faintest = context_.noise * context_.noise * squared_size_;
+  spare_ = Matrix(local_size(state_), solves);
+  // Round-off in the products hides what is far below the largest, so that part gets products of its own.
+  const auto weak = static_cast<PetscInt>(
+      std::lower_bound(squares.begin(), squares.end(), 1e-10 * squares.back()) - squares.begin());
+  if (weak > 1 && 1e-14 * squares.back() > faintest) vectors.place(0, 0, resolved(vectors.left(weak), squares));
+
+  Matrix directions(solves, solves);
+  PetscInt found = 0;
+  for (PetscInt j = 0; j < solves && found + 1 < solves; ++j) {
+    const PetscInt column = solves - 1 - j;
+    if (!(squares[column] > faintest)) continue;
+    axpy(solves, 1 / std::sqrt(squares[column]), vectors.column(column), directions.column(found++));
+  }
+  directions = directions.left(found);
   for (Site &site : sites_) {
     const CpuTimer timer(site.seconds);
-    site.states = multiply(site.states, directions);
-    site.functions = multiply(site.functions, directions);
+    for (Matrix *values : {&site.states, &site.functions}) {
+      multiply_into(*values, directions, spare_.data());
+      std::swap(*values, spare_);
+    }
   }
   return directions;
+}
+
+/// Orthogonal combinations of the `weak` ones, whose `squares` replace the first.
+Matrix Recollection::resolved(const Matrix &weak, Reals &squares) {
+  Matrix products = summed(weak.columns(), weak.columns(), [&](Site &site, Matrix &sum) {
+    multiply_into(site.states, weak, spare_.data());
+    sum.add(1, gram(leading(spare_, weak.columns())));
+  });
+  const Reals found = symmetric_eigen(products);
+  std::copy(found.begin(), found.end(), squares.begin());
+  return multiply(weak, products);
 }
 
 /// [r J]^T [r J] for the mismatch r and its derivatives in each direction.
@@ -150,20 +182,20 @@ Matrix Recollection::products_at(const Matrix &moves) {
     const PetscInt rows = site.state.rows();
     Matrix state = site.state;
     Matrix function = site.function;
-    multiply_into(site.states, moves, state.data(), 1);
-    multiply_into(site.functions, moves, function.data(), 1);
-    Matrix values(rows, sum.columns());
+    multiply_into(leading(site.states, moves.rows()), moves, state.data(), 1);
+    multiply_into(leading(site.functions, moves.rows()), moves, function.data(), 1);
+    Matrix &values = spare_;
     mismatch(site.time, state.data(), function.data(), values.data());
-    function.add(1, values.left(1));
+    axpy(rows, 1, values.data(), function.data());
     Matrix moved;
-    for (PetscInt j = 1; j < values.columns(); ++j) {
+    for (PetscInt j = 1; j < sum.columns(); ++j) {
       moved = state;
       axpy(rows, nudge, site.states.column(j - 1), moved.data());
       mismatch(site.time, moved.data(), function.data(), values.column(j));
       values.scale_column(j, 1 / nudge);
       axpy(rows, -1, site.functions.column(j - 1), values.column(j));
     }
-    sum.add(1, gram(values));
+    sum.add(1, gram(leading(values, sum.columns())));
   });
 }
 
@@ -187,7 +219,7 @@ Matrix Recollection::minimize(PetscInt directions) {
     const Matrix gradient = products.block(1, directions, 0, 1);
     step = truncated_solution(products.block(1, directions, 1, directions), gradient);
     // What such a step leaves undone is of second order.
-    if (step.norm() < 1e-4 * std::sqrt(squared_size_)) {
+    if (step.norm() < std::sqrt(10 * context_.noise * squared_size_)) {
       best.add(-1, step);
       break;
     }
@@ -215,10 +247,9 @@ PetscReal Recollection::worth(PetscInt solve) const {
 void Recollection::predict(PetscReal time, Vec state) {
   for (const Site &site : sites_)
     if (site.time == time) return copy_in(site.state.data(), state);
-  Site site{time, {}, {}, {}, {}};
-  read(site, Part::state, site.states);
-  site.states.add(1, offsets_);
-  multiply_into(site.states, weights_, WriteArray(state).data());
+  Matrix states;
+  read(time, Part::state, states);
+  multiply_into(states, weights_, WriteArray(state).data());
 }
 
 void Recollection::predict_changes(PetscReal origin, const Reals &times, PetscScalar *changes) {

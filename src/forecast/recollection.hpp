@@ -15,6 +15,8 @@ public:
     const SpaceTime &comms;
     Equation &equation;
     Ordering &ordering;
+    /// Solves that differ by less than this share of their size tell nothing.
+    PetscReal noise = 1e-9;
   };
 
   /// Collective over all groups, each of which fits at its own `times`. The solves must cover those.
@@ -47,13 +49,15 @@ private:
     double seconds = 0;
   };
 
-  void read(Site &site, Part part, Matrix &values);
+  void read(PetscReal time, Part part, Matrix &values);
+  void find_offsets(PetscReal anchor, Vec state);
   /// Sums what `add` makes of each site, over all ranks. It is not finite if the function fails.
   Matrix summed(PetscInt rows, PetscInt columns, const std::function<void(Site &, Matrix &)> &add);
   /// Writes F(t, state, 0) - function.
   void mismatch(PetscReal time, const PetscScalar *state, const PetscScalar *function, PetscScalar *result);
   void find_nearest();
   Matrix find_directions();
+  Matrix resolved(const Matrix &weak, Reals &squares);
   Matrix products_at(const Matrix &moves);
   Matrix minimize(PetscInt directions);
   PetscReal squared_distance(PetscInt solve) const;
@@ -61,8 +65,10 @@ private:
   Context context_;
   std::vector<const KeptSolve *> solves_;
   Handle<Vec> state_, no_rate_, result_;
-  /// What the state at the anchor has more than each solve's.
-  Matrix offsets_;
+  /// What the state at the anchor has more than each solve's; empty where it is the same.
+  std::vector<Reals> offsets_;
+  /// As large as the states of a site.
+  Matrix spare_;
   std::vector<Site> sites_;
   PetscInt nearest_ = 0;
   /// Over all sites: of the nearest solve, and of the solves' differences from it.

@@ -29,14 +29,30 @@ Discretization Discretization::of(DM dm, const Ordering &ordering) {
   return result;
 }
 
-void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline) {
-  writer.header(FileKind::kept_solve, {discretization.unknowns, discretization.fingerprint,
-                                       discretization.grid, count(outline.times), outline.sliced ? 1 : 0});
+Integers header_of(const Discretization &discretization, const Outline &outline) {
+  return {discretization.unknowns, discretization.fingerprint, discretization.grid, count(outline.times),
+          outline.sliced ? 1 : 0};
+}
+
+Reals values_of(const Outline &outline) {
   Reals values{outline.miss, outline.models_miss};
-  for (const Reals *list : {&outline.times, &outline.step_sizes, &outline.steps})
-    values.insert(values.end(), list->begin(), list->end());
+  values.insert(values.end(), outline.times.begin(), outline.times.end());
   for (PetscInt knot = 0; knot < count(outline.times); ++knot)
-    if (outline.inside[knot]) values[2 + count(outline.times) + knot] *= -1;
+    values.push_back(outline.is_inside(knot) ? -outline.step_sizes[knot] : outline.step_sizes[knot]);
+  values.insert(values.end(), outline.steps.begin(), outline.steps.end());
+  return values;
+}
+
+std::vector<Words> places_of_knots(const Outline &outline, Words unknowns) {
+  std::vector<Words> places{outline_start + 3 + 3 * static_cast<Words>(outline.times.size())};
+  for (PetscInt knot = 0; knot < count(outline.times); ++knot)
+    places.push_back(places.back() + outline.parts(knot) * (unknowns + 1));
+  return places;
+}
+
+void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline) {
+  writer.header(FileKind::kept_solve, header_of(discretization, outline));
+  const Reals values = values_of(outline);
   writer.reals(values.data(), values.size());
 }
 
@@ -56,14 +72,12 @@ KeptSolve::KeptSolve(const std::string &path)
     return Reals(values.begin() + 2 + index * knots, values.begin() + 2 + (index + 1) * knots);
   };
   outline_ = {list(0), list(1), list(2), values[0], values[1], outline_.sliced, {}};
-  Words place = outline_start + 3 + 3 * knots;
-  for (PetscInt knot = 0; knot < knots; ++knot) {
-    PetscReal &size = outline_.step_sizes[knot];
+  for (PetscReal &size : outline_.step_sizes) {
     outline_.inside.push_back(outline_.sliced && size < 0);
     if (outline_.inside.back()) size = -size;
-    places_.push_back(std::exchange(place, place + outline_.parts(knot) * (fields[0] + 1)));
   }
-  file_->require_length(static_cast<long double>(place));
+  places_ = places_of_knots(outline_, fields[0]);
+  file_->require_length(static_cast<long double>(places_.back()));
   const auto is_step = [](PetscReal size) { return size > 0 && std::isfinite(size); };
   if (!strictly_increasing(outline_.times) || !strictly_increasing(outline_.steps) ||
       !std::all_of(outline_.step_sizes.begin(), outline_.step_sizes.end(), is_step))

@@ -28,13 +28,20 @@ struct Outline {
   bool sliced = false;
   std::vector<bool> inside;
 
-  bool is_boundary(PetscInt knot) const { return sliced && !inside[knot]; }
+  bool is_inside(PetscInt knot) const { return !inside.empty() && inside[knot]; }
+  bool is_boundary(PetscInt knot) const { return sliced && !is_inside(knot); }
   int parts(PetscInt knot) const { return is_boundary(knot) ? 3 : 2; }
 };
 
 /// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
 /// the one that the slice started from.
 enum class Part { state, function, correction };
+
+/// The first two records of a file, but for its first words.
+Integers header_of(const Discretization &discretization, const Outline &outline);
+Reals values_of(const Outline &outline);
+/// Where the vectors of each knot begin, and where the file ends.
+std::vector<Words> places_of_knots(const Outline &outline, Words unknowns);
 
 /// Collective. The vectors must follow, knot by knot.
 void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline);
@@ -64,7 +71,6 @@ private:
   std::unique_ptr<RecordReader> file_;
   Discretization discretization_;
   Outline outline_;
-  /// Where the vectors of each knot begin.
   std::vector<Words> places_;
 };
 

@@ -136,6 +136,11 @@ std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice) 
   return result;
 }
 
+bool LearnedInteriors::has_samples(PetscInt slice) const {
+  const auto found = slices_.find(slice);
+  return found != slices_.end() && (found->second.trail || !found->second.last_steps.empty());
+}
+
 PetscReal LearnedInteriors::first_step(PetscInt slice) const {
   const auto found = slices_.find(slice);
   if (found == slices_.end() || !found->second.trail) return 0;

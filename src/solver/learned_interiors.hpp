@@ -30,6 +30,7 @@ public:
   };
   /// Of one of this group's slices, in order.
   std::vector<Sample> samples(PetscInt slice) const;
+  bool has_samples(PetscInt slice) const;
   /// The size of its first step, or zero.
   PetscReal first_step(PetscInt slice) const;
   /// Whether any slice may have samples that are needed. All groups agree.

@@ -52,8 +52,7 @@ PetscReal LearnedWindow::largest_over(PetscInt end, const std::function<PetscRea
     for (PetscInt n = slicing_.first_of(comms_.group()); n < last; ++n) {
       const double started = cpu_seconds();
       End &own = ends_[n];
-      for (Handle<Vec> *vector : {&own.start, &own.best, &own.correction, &own.lacking_first, &own.lacking_last})
-        if (*vector == nullptr) *vector = duplicate(initial_);
+      if (own.start == nullptr) own = {duplicate(initial_), duplicate(initial_), duplicate(initial_), {}, {}};
       largest = std::max(largest, body(n, own));
       slowest = std::max(slowest, cpu_seconds() - started);
     }
@@ -73,9 +72,13 @@ void LearnedWindow::study(Iteration &iteration, const IterationResult &result) {
       if (result.sweeps.back().linearized) iteration.best_start(slice + 1, result, end.best);
     }
     check(VecWAXPY(end.correction, -1, end.start, end.best));
-    iteration.best_start(slice, result, end.lacking_first);
-    check(VecAXPY(end.lacking_first, -1, iteration.start_of(slice)));
-    check(VecWAXPY(end.lacking_last, -1, iteration.end_of(slice), end.best));
+    if (interiors_.has_samples(slice)) {
+      end.lacking_first = duplicate(initial_);
+      end.lacking_last = duplicate(initial_);
+      iteration.best_start(slice, result, end.lacking_first);
+      check(VecAXPY(end.lacking_first, -1, iteration.start_of(slice)));
+      check(VecWAXPY(end.lacking_last, -1, iteration.end_of(slice), end.best));
+    }
     if (!same_slices || slice + 1 == result.slices()) return 0.0;
     recollection_->predict(times_[slice], other_);
     return relative_distance(end.best, other_, work_);

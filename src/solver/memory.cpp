@@ -2,6 +2,7 @@
 
 #include "internals/progress.hpp"
 #include "internals/ts_state.hpp"
+#include "model/kept_solve_writer.hpp"
 #include "parareal/components.hpp"
 #include "support/clock.hpp"
 #include "support/log_event.hpp"
@@ -13,7 +14,13 @@ namespace {
 
 /// A solve of very many windows is kept only this far.
 constexpr PetscInt most_kept_knots = 4096;
-constexpr int knot_tag = 14;
+
+/// Solves are no smoother in their parameters than Newton's method leaves them, unless more is asked.
+PetscReal noise_of_solves(TS ts, const Stopping &stopping) {
+  PetscReal tolerance = stopping.rtol();
+  if (!stopping.given_rtol && is_adaptive(ts)) check(TSGetTolerances(ts, nullptr, nullptr, &tolerance, nullptr));
+  return getenv("NOISE") ? atof(getenv("NOISE")) : std::clamp<PetscReal>(tolerance / 100, 1e-13, 1e-9);
+}
 
 void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
   values.resize(static_cast<std::size_t>(comms.largest(static_cast<PetscReal>(values.size()))));
@@ -23,10 +30,10 @@ void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
 
 } // namespace
 
-Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path)
+Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping)
     : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
       discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
-      start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
+      noise_(noise_of_solves(ts, stopping)), start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
   require(!is_second_order(ts), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
   const Logged logged(Event::load);
@@ -111,7 +118,7 @@ Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state,
   }
   if (covering.empty()) return nullptr;
   // What is interpolated between the boundaries of other slices would spoil the solves that need none of it.
-  recollection_.emplace(Recollection::Context{comms_, equation, ordering_},
+  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise_},
                         matching.empty() ? covering : matching, anchor, state, own);
   seconds += recollection_->seconds();
   return &*recollection_;
@@ -160,9 +167,13 @@ void Memory::append_knot(Equation &equation, const Instant &instant, int owner, 
   Reals &rows = knots_.emplace_back(Knot{owner, {}}).rows;
   if (owner != comms_.group()) return;
 
-  const Handle<Vec> zero = duplicate(state);
-  const Handle<Vec> function = duplicate(state);
-  check(VecZeroEntries(zero));
+  if (zero_ == nullptr) {
+    zero_ = duplicate(state);
+    function_ = duplicate(state);
+    check(VecZeroEntries(zero_));
+  }
+  Vec zero = zero_;
+  Vec function = function_;
   try {
     equation.speculate([&] { equation.residual(instant.time, state, zero, function); });
   } catch (const PropagationFailure &failure) {
@@ -170,8 +181,8 @@ void Memory::append_knot(Equation &equation, const Instant &instant, int owner, 
     sound_ = false;
   }
   sound_ = sound_ && is_finite(function) && is_finite(state);
-  const std::size_t length = local_size(state);
-  const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero.get()};
+  const std::size_t length = local_size(state) + 1;
+  const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero};
   const int kept_parts = outline.parts(count(knots_) - 1);
   rows.resize(kept_parts * length);
   for (int part = 0; part < kept_parts; ++part)
@@ -183,36 +194,26 @@ std::string Memory::keep() {
   const Logged logged(Event::record);
   const CpuTimer timer(seconds);
   if (comms_.largest(sound_ ? 0 : 1) > 0) return "the function cannot be evaluated with a rate of zero";
-  if (const auto error = share_error(comms_.time(), write())) return error->what();
+  if (const auto error = attempt([&] { write(); })) return error->what();
   if (comms_.speaks()) forget_surplus();
   return "";
 }
 
-/// The first group writes, and takes the others' knots one at a time.
-std::optional<Error> Memory::write() {
-  const std::size_t length = ordering_.rows().count;
-  if (comms_.group() > 0) {
-    for (const Knot &knot : knots_)
-      if (knot.owner == comms_.group())
-        check_mpi(MPI_Ssend(knot.rows.data(), message_length(knot.rows.size()), MPIU_REAL, 0, knot_tag, comms_.time()));
-    return std::nullopt;
+void Memory::write() {
+  Reals number{MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back())};
+  broadcast_from_speaker(comms_, number);
+  KeptSolveWriter writer(comms_, folder_.file_of(number[0]), discretization_, outline, ordering_.rows());
+  Reals by_slice(1);
+  for (PetscInt knot = 0; knot < count(knots_); ++knot) {
+    if (knots_[knot].owner == comms_.group()) {
+      const CpuTimer timer(by_slice.back());
+      writer.add(knot, knots_[knot].rows);
+    }
+    if (knot > 0 && outline.is_boundary(knot)) by_slice.push_back(0);
   }
-  const std::string name =
-      folder_.file_of(MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back()));
-  std::optional<RecordWriter> writer;
-  std::optional<Error> error = attempt([&] { writer.emplace(comms_.space(), name); });
-  if (writer) write_outline(*writer, discretization_, outline);
-  Reals received(3 * length);
-  for (PetscInt i = 0; i < count(knots_); ++i) {
-    const Knot &knot = knots_[i];
-    if (knot.owner > 0)
-      check_mpi(MPI_Recv(received.data(), message_length(received.size()), MPIU_REAL, knot.owner, knot_tag, comms_.time(),
-                         MPI_STATUS_IGNORE));
-    const Reals &rows = knot.owner > 0 ? received : knot.rows;
-    for (int part = 0; writer && part < outline.parts(i); ++part)
-      writer->distributed(rows.data() + part * length, ordering_.rows().count);
-  }
-  return writer ? attempt([&] { writer->commit(); }) : error;
+  // Of the slices, only the slowest is on the critical path.
+  seconds -= std::accumulate(by_slice.begin(), by_slice.end(), 0.0) - *std::max_element(by_slice.begin(), by_slice.end());
+  writer.commit();
 }
 
 /// Solves that the last forecast could not use go first, from the oldest on.

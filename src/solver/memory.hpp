@@ -2,6 +2,7 @@
 
 #include "forecast/recollection.hpp"
 #include "model/memory_folder.hpp"
+#include "parareal/stopping.hpp"
 #include "solver/learned_trail.hpp"
 
 namespace pintcast {
@@ -10,7 +11,7 @@ namespace pintcast {
 class Memory {
 public:
   /// Collective over all groups. `ts` is about to take its first step.
-  Memory(TS ts, const SpaceTime &comms, const std::string &path);
+  Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping);
 
   /// The newest solve that goes on from this time, or null.
   const KeptSolve *newest_from(PetscReal time) const;
@@ -53,13 +54,13 @@ private:
 
   struct Knot {
     int owner;
-    /// This rank's rows of each part, in the order of files.
+    /// This rank's rows of each part, in the order of files, and a spare entry after each.
     Reals rows;
   };
 
   void open_solves();
   void require_same_problem(const KeptSolve &solve) const;
-  std::optional<Error> write();
+  void write();
   void forget_surplus() const;
 
   const SpaceTime &comms_;
@@ -69,11 +70,13 @@ private:
   Reals numbers_;
   std::vector<KeptSolve> solves_;
   std::optional<Recollection> recollection_;
-  /// Until the first knot is added.
   Instant start_;
+  PetscReal noise_;
+  /// Until the first knot is added.
   Handle<Vec> start_state_;
   Trail lead_;
   std::vector<Knot> knots_;
+  Handle<Vec> zero_, function_;
   bool sound_ = true;
 };
 
