@@ -118,6 +118,7 @@ void Recollection::find_nearest() {
   });
   for (PetscInt j = 1; j < squares.rows(); ++j)
     if (squares(j) <= squares(nearest_) || std::isnan(squares(nearest_))) nearest_ = j;
+  repeats_ = context_.comms.largest(squares(nearest_) == 0 && offsets_[nearest_].empty() ? 0 : 1) == 0;
 }
 
 /// Combinations of the solves' differences that are orthonormal over the sites, which then hold those.

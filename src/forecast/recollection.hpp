@@ -26,6 +26,8 @@ public:
   const std::vector<const KeptSolve *> &solves() const { return solves_; }
   /// The solve that comes closest to meeting the equation by itself.
   const KeptSolve &nearest() const { return *solves_[nearest_]; }
+  /// Whether that is this very case.
+  bool repeats() const { return repeats_; }
   /// Of the forecast from that solve, relative to its size.
   PetscReal distance() const { return std::sqrt(squared_distance(nearest_) / squared_size_); }
   /// How much a solve has that its neighbours lack, for cases like this one. Only the order matters.
@@ -71,6 +73,7 @@ private:
   Matrix spare_;
   std::vector<Site> sites_;
   PetscInt nearest_ = 0;
+  bool repeats_ = false;
   /// Over all sites: of the nearest solve, and of the solves' differences from it.
   PetscReal squared_size_ = 0;
   Matrix gram_;

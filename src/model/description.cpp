@@ -43,7 +43,7 @@ void describe_kept_solve(PetscViewer viewer, const std::string &path) {
   describe_unknowns(viewer, unknowns, solve->discretization().fingerprint);
   print_line(viewer, "  steps: ", fixed(outline.steps.back(), 0), ", with ", outline.times.size(),
              outline.sliced ? text(" states, of which ", std::count(outline.inside.begin(), outline.inside.end(), false),
-                                   " are at the boundaries of slices") : " states among them");
+                                   " gave slices their start") : " states among them");
   print_line(viewer, "  time: ", outline.times.front(), " to ", outline.times.back());
   if (outline.miss >= 0) print_line(viewer, "  error of its forecast: ", scientific(outline.miss, 1));
 }

@@ -95,9 +95,9 @@ bool KeptSolve::has_knots(const Reals &times) const {
                      [&](PetscReal time) { return value_stencil(outline_.times, time).width == 1; });
 }
 
-bool KeptSolve::has_boundaries(const Reals &times) const {
+bool KeptSolve::has_corrections(const Reals &times) const {
   return has_knots(times) && std::all_of(times.begin(), times.end(), [&](PetscReal time) {
-           return outline_.is_boundary(value_stencil(outline_.times, time).first);
+           return outline_.has_correction(value_stencil(outline_.times, time).first);
          });
 }
 

@@ -24,13 +24,13 @@ struct Outline {
   /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's.
   PetscReal miss = -1;
   PetscReal models_miss = -1;
-  /// Whether the solve had slices, and which knots then lie inside one. The others have corrections.
+  /// Whether the solve had slices, and which knots then have no correction, since no slice started from them.
   bool sliced = false;
   std::vector<bool> inside;
 
   bool is_inside(PetscInt knot) const { return !inside.empty() && inside[knot]; }
-  bool is_boundary(PetscInt knot) const { return sliced && !is_inside(knot); }
-  int parts(PetscInt knot) const { return is_boundary(knot) ? 3 : 2; }
+  bool has_correction(PetscInt knot) const { return sliced && !is_inside(knot); }
+  int parts(PetscInt knot) const { return has_correction(knot) ? 3 : 2; }
 };
 
 /// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
@@ -57,7 +57,7 @@ public:
   const Outline &outline() const { return outline_; }
   bool covers(PetscReal time) const;
   bool has_knots(const Reals &times) const;
-  bool has_boundaries(const Reals &times) const;
+  bool has_corrections(const Reals &times) const;
 
   /// Collective. This rank's rows at a knot, in the order of files.
   void read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const;

@@ -140,7 +140,7 @@ bool Driver::begin_serial_learning() {
     notify_once("with several time groups, only a parallel solve learns. Add -ts_parareal");
     return false;
   }
-  const std::string obstacle = obstacle_to_guesses(ts_);
+  const std::string obstacle = obstacle_to_learned_guesses(ts_, settings.forecast);
   if (!obstacle.empty())
     notify_once("a serial solve gains from its memory by Newton guesses, but " + obstacle);
   comms_.emplace(comm_of(ts_), MPI_COMM_SELF);

@@ -2,8 +2,12 @@
 
 #include "forecast/newton_guess.hpp"
 #include "forecast/recollection.hpp"
+#include "solver/settings.hpp"
 
 namespace pintcast {
+
+/// Why the memory gives a TS no Newton guesses, or nothing.
+std::string obstacle_to_learned_guesses(TS ts, const ForecastSettings &settings);
 
 /// A forecast from the memory over a stretch of time, for Newton guesses to follow.
 class LearnedCourse {

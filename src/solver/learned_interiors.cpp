@@ -17,8 +17,8 @@ PetscInt steps_in_history(TS ts) {
 
 } // namespace
 
-LearnedInteriors::LearnedInteriors(TS ts, const Slicing &slicing, bool guesses)
-    : ts_(ts), slicing_(slicing), guesses_(guesses), history_length_(steps_in_history(ts)) {}
+LearnedInteriors::LearnedInteriors(TS ts, Memory &memory, const Slicing &slicing, bool guesses)
+    : ts_(ts), memory_(memory), slicing_(slicing), guesses_(guesses), history_length_(steps_in_history(ts)) {}
 
 /// One group writes the knots of all slices, and that must stay cheap beside the `steps` of one.
 PetscInt LearnedInteriors::knots_for_guesses(PetscReal steps) const {
@@ -28,9 +28,11 @@ PetscInt LearnedInteriors::knots_for_guesses(PetscReal steps) const {
   return guesses_ && knots >= fewest_for_guesses ? knots : 0;
 }
 
-void LearnedInteriors::forecast(PetscInt slice, Recollection &recollection, const KeptSolve &newest) {
-  if (guesses_) forecast_course(slice, recollection, newest.outline());
-  if (slice > 0 && history_length_ > 0) forecast_history(slice, recollection, newest);
+void LearnedInteriors::forecast(PetscInt slice, Recollection &recollection, const KeptSolve *twin) {
+  if (guesses_) forecast_course(slice, recollection, recollection.solves().back()->outline());
+  if (history_length_ == 0) return;
+  if (slice > 0) slices_[slice].before = forecast_history(slice, recollection, twin);
+  if (slice + 1 < slicing_.slices()) slices_[slice].after = forecast_history(slice + 1, recollection, twin);
 }
 
 void LearnedInteriors::forecast_course(PetscInt slice, Recollection &recollection, const Outline &kept) {
@@ -52,16 +54,32 @@ void LearnedInteriors::forecast_course(PetscInt slice, Recollection &recollectio
     slices_[slice].course.emplace(recollection, knots, solution_of(ts_));
 }
 
-void LearnedInteriors::forecast_history(PetscInt slice, Recollection &recollection, const KeptSolve &newest) {
-  const Instant &start = slicing_.boundary(slice);
+Reals LearnedInteriors::history_times(PetscInt boundary) const {
+  const Instant &start = slicing_.boundary(boundary);
   Reals times;
   for (PetscInt age = history_length_; age >= 0; --age)
     times.push_back(start.time - static_cast<PetscReal>(age) * start.dt);
-  if (times.front() < slicing_.boundary(0).time || (newest.outline().sliced && !newest.has_knots(times))) return;
-  Slice &own = slices_[slice];
-  own.history_times = times;
-  own.history = Matrix(local_size(solution_of(ts_)), count(times));
-  recollection.predict_changes(start.time, times, own.history.data());
+  return times;
+}
+
+/// Empty if the memory has nothing to tell it from.
+Matrix LearnedInteriors::forecast_history(PetscInt boundary, Recollection &recollection, const KeptSolve *twin) const {
+  const Reals times = history_times(boundary);
+  const KeptSolve &newest = *recollection.solves().back();
+  if (times.front() < slicing_.boundary(0).time || (newest.outline().sliced && !newest.has_knots(times))) return {};
+  Matrix history(local_size(solution_of(ts_)), count(times));
+  recollection.predict_changes(times.back(), times, history.data());
+  if (twin != nullptr) repeat_error(*twin, times, history);
+  return history;
+}
+
+void LearnedInteriors::repeat_error(const KeptSolve &twin, const Reals &times, Matrix &history) const {
+  if (!twin.has_corrections(times)) return;
+  const Handle<Vec> correction = duplicate(solution_of(ts_));
+  for (PetscInt j = 0; j < history_length_; ++j) {
+    memory_.read(twin, times[j], Part::correction, correction);
+    axpy(history.rows(), -1, ReadArray(correction).data(), history.column(j));
+  }
 }
 
 void LearnedInteriors::help(FineStepper::Helpers &helpers, bool forecasts) {
@@ -69,7 +87,7 @@ void LearnedInteriors::help(FineStepper::Helpers &helpers, bool forecasts) {
   keeper_ = std::exchange(helpers.keeper, static_cast<StepKeeper *>(this));
   if (!forecasts) return;
   const auto any = [&](const auto &holds) { return std::any_of(slices_.begin(), slices_.end(), holds); };
-  if (any([](const auto &slice) { return !slice.second.history_times.empty(); }))
+  if (any([](const auto &slice) { return slice.second.before.columns() > 0; }))
     helpers.forecast = [this](PetscReal time, Vec state) { earlier_state(time, state); };
   helpers.guesses = [this, others = helpers.guesses]() -> NewtonGuess * {
     const std::optional<LearnedCourse> &course = slices_[running_].course;
@@ -84,9 +102,9 @@ void LearnedInteriors::help(FineStepper::Helpers &helpers, bool forecasts) {
 void LearnedInteriors::earlier_state(PetscReal time, Vec state) {
   check(VecCopy(solution_of(ts_), state));
   for (const auto &[index, slice] : slices_) {
-    if (slice.history_times.empty() || slicing_.boundary(index).step != asked(TSGetStepNumber, ts_)) continue;
-    const Stencil stencil = value_stencil(slice.history_times, time);
-    multiply_into({slice.history.column(stencil.first), slice.history.rows(), stencil.width},
+    if (slice.before.columns() == 0 || slicing_.boundary(index).step != asked(TSGetStepNumber, ts_)) continue;
+    const Stencil stencil = value_stencil(history_times(index), time);
+    multiply_into({slice.before.column(stencil.first), slice.before.rows(), stencil.width},
                   {stencil.weights.data(), stencil.width, 1}, WriteArray(state).data(), 1);
   }
 }
@@ -96,6 +114,8 @@ void LearnedInteriors::begin_slice(PetscInt slice) {
   running_ = slice;
   Slice &own = slices_[slice];
   own.last_steps.clear();
+  own.used = own.reached.columns() > 0 ? std::move(own.reached) : own.after;
+  own.reached = {};
   const PetscInt fitting = std::max<PetscInt>(4, knots_that_fit(solution_of(ts_)) / slicing_.slices());
   const PetscInt capacity = slicing_.adaptive() ? std::min<PetscInt>(fitting, 128)
                                                 : knots_for_guesses(static_cast<PetscReal>(slicing_.steps_in(slice)));
@@ -105,18 +125,52 @@ void LearnedInteriors::begin_slice(PetscInt slice) {
   own.trail->add(asked(TSGetTime, ts_), solution_of(ts_));
 }
 
+PetscReal LearnedInteriors::follow_twin(PetscInt slice, const KeptSolve &twin) {
+  Slice &own = slices_[slice];
+  if (own.after.columns() == 0 || own.reached.columns() == 0) return 0;
+  own.after = own.reached;
+  repeat_error(twin, history_times(slice + 1), own.after);
+  Matrix move = own.after;
+  move.add(-1, own.used);
+  return std::sqrt(reduced(comm_of(ts_), MPI_SUM, move.norm() * move.norm()));
+}
+
+void LearnedInteriors::start_anew(const SpaceTime &comms) {
+  for (PetscInt n = 0; history_length_ > 0 && n + 1 < slicing_.slices(); ++n) {
+    const int owner = slicing_.owner(n);
+    Matrix history(local_size(solution_of(ts_)), history_length_ + 1);
+    if (owner == comms.group()) {
+      if (slices_[n].after.columns() > 0) history = slices_[n].after;
+      slices_[n].reached = {};
+    }
+    if (owner != slicing_.owner(n + 1)) broadcast(comms.time(), owner, history.data(), history.size());
+    if (slicing_.owner(n + 1) == comms.group() && slices_[n + 1].before.columns() > 0) slices_[n + 1].before = history;
+  }
+}
+
+void LearnedInteriors::close_history(Slice &own) const {
+  if (count(own.last_steps) != history_length_) return;
+  const ReadArray end(solution_of(ts_));
+  own.reached = Matrix(local_size(solution_of(ts_)), history_length_ + 1);
+  for (PetscInt j = 0; j < history_length_; ++j) {
+    axpy(own.reached.rows(), 1, own.last_steps[j].second.data(), own.reached.column(j));
+    axpy(own.reached.rows(), -1, end.data(), own.reached.column(j));
+  }
+}
+
 void LearnedInteriors::step_taken() {
   Slice &own = slices_[running_];
   Instant now = current_instant(ts_);
   if (own.trail) own.trail->add(now.time, solution_of(ts_));
   const PetscInt age = slicing_.boundary(running_ + 1).step - now.step;
-  if (age < 1 || age > history_length_ || running_ + 1 == slicing_.slices()) return;
+  if (history_length_ == 0 || age > history_length_ || running_ + 1 == slicing_.slices()) return;
+  if (age == 0) return close_history(own);
   now.step -= slicing_.boundary(running_).step;
   Reals &rows = own.last_steps.emplace_back(now, Reals(local_size(solution_of(ts_)))).second;
   copy_out(solution_of(ts_), rows.data());
 }
 
-std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice) const {
+std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice, bool hands_over) const {
   std::vector<Sample> result;
   const auto found = slices_.find(slice);
   if (found == slices_.end()) return result;
@@ -129,10 +183,18 @@ std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice) 
     for (PetscInt i = 1; i < trail.states(); ++i) {
       const Instant instant = trail.instant(i);
       if (instant.time > slicing_.boundary(slice).time && instant.time < end - 1e-3 * instant.dt)
-        result.push_back({instant, trail.state(i), !slicing_.adaptive() || (wanted > 0 && i % stride == 0)});
+        result.push_back({instant, trail.state(i), !slicing_.adaptive() || (wanted > 0 && i % stride == 0) ? Use::guesses : Use::new_slices, {}});
     }
   }
-  for (const auto &[instant, rows] : own.last_steps) result.push_back({instant, rows, true});
+  for (PetscInt j = 0; j < count(own.last_steps); ++j) {
+    const auto &[instant, rows] = own.last_steps[j];
+    Reals correction(rows.size());
+    if (!hands_over && own.reached.columns() > 0 && own.used.columns() > 0) {
+      axpy(rows.size(), 1, own.reached.column(j), correction.data());
+      axpy(rows.size(), -1, own.used.column(j), correction.data());
+    }
+    result.push_back({instant, rows, Use::history, correction});
+  }
   return result;
 }
 

@@ -13,23 +13,31 @@ namespace pintcast {
 class LearnedInteriors : private StepKeeper {
 public:
   /// `guesses` tells whether the integrator can take any.
-  LearnedInteriors(TS ts, const Slicing &slicing, bool guesses);
+  LearnedInteriors(TS ts, Memory &memory, const Slicing &slicing, bool guesses);
 
-  /// Collective over one group. Forecasts what `newest` has states for.
-  void forecast(PetscInt slice, Recollection &recollection, const KeptSolve &newest);
+  /// Collective over one group. Forecasts what the newest solve has states for.
+  /// A `twin`, which may be null, is a solve whose errors are to be repeated.
+  void forecast(PetscInt slice, Recollection &recollection, const KeptSolve *twin);
   /// The slices must be final. Without `forecasts` it only watches.
   void help(FineStepper::Helpers &helpers, bool forecasts);
   void step_taken();
+  /// Collective over one group. Gives the history at the end of a slice the error that the twin's had, and
+  /// returns by how much that differs from what the next slice ran with.
+  PetscReal follow_twin(PetscInt slice, const KeptSolve &twin);
+  /// Collective over all groups. The next sweep is a first one again, from those histories.
+  void start_anew(const SpaceTime &comms);
 
+  enum class Use { new_slices, guesses, history };
   /// A state of the last run of a slice. The steps count from the start of that.
   struct Sample {
     Instant instant;
     const Reals &rows;
-    /// Whether it is needed for more than new slices.
-    bool needed;
+    Use use;
+    /// For a history: what it has more than the one that the next slice ran with.
+    Reals correction;
   };
-  /// Of one of this group's slices, in order.
-  std::vector<Sample> samples(PetscInt slice) const;
+  /// Of one of this group's slices, in order. It `hands_over` if the next went on from it exactly.
+  std::vector<Sample> samples(PetscInt slice, bool hands_over) const;
   bool has_samples(PetscInt slice) const;
   /// The size of its first step, or zero.
   PetscReal first_step(PetscInt slice) const;
@@ -39,9 +47,9 @@ public:
 private:
   struct Slice {
     std::optional<LearnedCourse> course;
-    /// The times of the last steps before the slice, and what the state then had more than at its start.
-    Reals history_times;
-    Matrix history;
+    /// Histories have a column for each of history_times(), less the state at the boundary. These are the
+    /// ones forecast for its start and its end, the one that it ended with, and the one that the next ran with.
+    Matrix before, after, reached, used;
     std::optional<Trail> trail;
     std::vector<std::pair<Instant, Reals>> last_steps;
   };
@@ -54,10 +62,14 @@ private:
 
   PetscInt knots_for_guesses(PetscReal steps) const;
   void forecast_course(PetscInt slice, Recollection &recollection, const Outline &kept);
-  void forecast_history(PetscInt slice, Recollection &recollection, const KeptSolve &newest);
+  Reals history_times(PetscInt boundary) const;
+  Matrix forecast_history(PetscInt boundary, Recollection &recollection, const KeptSolve *twin) const;
+  void repeat_error(const KeptSolve &twin, const Reals &times, Matrix &history) const;
+  void close_history(Slice &own) const;
   void earlier_state(PetscReal time, Vec state);
 
   TS ts_;
+  Memory &memory_;
   const Slicing &slicing_;
   bool guesses_;
   PetscInt history_length_;

@@ -50,7 +50,7 @@ std::optional<Slicing> remembered_slices(TS ts, const Memory &memory, PetscReal 
     return std::nullopt;
   std::vector<PetscInt> cuts;
   for (PetscInt knot = 0; knot < count(kept->times); ++knot)
-    if (kept->is_boundary(knot)) cuts.push_back(knot);
+    if (kept->has_correction(knot)) cuts.push_back(knot);
   const auto will_do = [&] {
     return count(cuts) == slices + 1 &&
            are_even_enough(picked(kept->steps, cuts), memory.solves_with_knots(picked(kept->times, cuts)));

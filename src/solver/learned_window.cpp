@@ -30,7 +30,7 @@ LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &e
   const bool has_twin = can_have_twin() && recollection_->distance() < twin_distance_;
   largest_over(slicing.slices(), [&](PetscInt slice, End &end) {
     recollection_->predict(times_[slice], end.start);
-    interiors.forecast(slice, *recollection_, *recollection_->solves().back());
+    interiors.forecast(slice, *recollection_, has_twin ? &recollection_->nearest() : nullptr);
     if (!has_twin) return 0;
     memory_.read(recollection_->nearest(), times_[slice], Part::correction, work_);
     check(VecAXPY(end.start, -1, work_));
@@ -88,26 +88,33 @@ void LearnedWindow::study(Iteration &iteration, const IterationResult &result) {
 
 /// Start values that lack the same correction as the twin's did give an answer with the same error.
 bool LearnedWindow::moves_toward_twin() {
-  if (!reached_end_ || !can_have_twin()) return false;
+  if (!reached_end_ || !recollection_->nearest().has_knots(times_)) return false;
   const KeptSolve &twin = recollection_->nearest();
   const PetscReal distance = largest_over(slicing_.slices() - 1, [&](PetscInt slice, End &end) {
     memory_.read(twin, times_[slice], Part::state, other_);
     return relative_distance(end.best, other_, work_);
   });
   if (!(distance < twin_distance_)) return false;
+  // Adaptive steps that are cut elsewhere differ by about a tenth of their tolerance.
+  misses_twin_ = !recollection_->repeats() && (slicing_.adaptive() ? memory_.tolerance() > distance / 10
+                                                                   : !can_have_twin());
+  if (!can_have_twin()) return false;
   const PetscReal move = largest_over(slicing_.slices() - 1, [&](PetscInt slice, End &end) {
     memory_.read(twin, times_[slice], Part::correction, other_);
     check(VecAYPX(other_, -1, end.best));
     const PetscReal size = relative_distance(other_, end.start, work_);
     check(VecCopy(other_, end.start));
-    return size;
+    const PetscReal in_history = interiors_.follow_twin(slice, twin);
+    return in_history > 0 ? std::max(size, in_history / norm(end.best)) : size;
   });
   // Below this, round-off and the nonlinear solver decide.
   constexpr PetscReal noise = 1e-11;
   if (move <= twin_accuracy * distance + noise) return false;
-  misses_twin_ = last_move_ >= 0 && !(move < last_move_ / 2);
+  const bool stalls = last_move_ >= 0 && !(move < last_move_ / 2);
+  misses_twin_ = misses_twin_ || stalls;
   last_move_ = move;
-  return !misses_twin_;
+  if (!stalls) interiors_.start_anew(comms_);
+  return !stalls;
 }
 
 /// With the steps that a serial run has taken by then, and the step with which each slice began.
@@ -130,7 +137,7 @@ std::vector<Instant> LearnedWindow::boundaries_reached(const IterationResult &re
 }
 
 /// Those that later solves need, and where the next should cut its slices if these were uneven.
-std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const std::vector<Instant> &boundaries) const {
+std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const IterationResult &result, const std::vector<Instant> &boundaries) const {
   const PetscInt slices = count(boundaries) - 1;
   Reals steps;
   for (const Instant &boundary : boundaries) steps.push_back(static_cast<PetscReal>(boundary.step));
@@ -143,40 +150,42 @@ std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const std::vect
   for (PetscInt i = 1; memory_.outline.times.empty() && i < lead.states(); ++i) {
     Instant instant = lead.instant(i);
     instant.step += memory_.first_step();
-    if (instant.time < boundaries[0].time) knots.push_back({instant, -1, &lead.state(i), false});
+    if (instant.time < boundaries[0].time) knots.push_back({instant, -1, &lead.state(i), Use::new_slices, {}});
   }
   const PetscInt in_lead = count(knots);
   Reals sizes(slices);
   std::vector<std::vector<LearnedInteriors::Sample>> samples;
-  for (PetscInt n = 0; n < slices; ++n) sizes[n] = static_cast<PetscReal>(samples.emplace_back(interiors_.samples(n)).size());
+  for (PetscInt n = 0; n < slices; ++n) sizes[n] = static_cast<PetscReal>(samples.emplace_back(interiors_.samples(n, result.is_exact(n + 1))).size());
   reduce(comms_.time(), MPI_MAX, sizes.data(), sizes.size());
   Reals table;
   for (PetscInt n = 0; n < slices; ++n)
     for (PetscInt i = 0; i < static_cast<PetscInt>(sizes[n]); ++i) {
       const LearnedInteriors::Sample *own = samples[n].empty() ? nullptr : &samples[n][i];
       const Instant at = own != nullptr ? own->instant : Instant();
-      table.insert(table.end(), {static_cast<PetscReal>(at.step), at.time, at.dt, own != nullptr && own->needed ? 1.0 : 0.0});
-      knots.push_back({{}, n, own != nullptr ? &own->rows : nullptr, false});
+      table.insert(table.end(), {static_cast<PetscReal>(at.step), at.time, at.dt, own != nullptr ? static_cast<PetscReal>(own->use) : 0});
+      knots.push_back({{}, n, own != nullptr ? &own->rows : nullptr, Use::new_slices, own != nullptr ? own->correction : Reals()});
     }
   reduce(comms_.time(), MPI_SUM, table.data(), table.size());
   for (PetscInt i = in_lead; i < count(knots); ++i) {
     const PetscReal *row = &table[4 * static_cast<std::size_t>(i - in_lead)];
     knots[i].instant = {boundaries[knots[i].slice].step + static_cast<PetscInt>(row[0]), row[1], row[2]};
-    knots[i].needed = row[3] > 0;
+    knots[i].use = static_cast<Use>(row[3]);
   }
   const auto is_late = [&](const InnerKnot &knot) {
     const Instant &end = boundaries[knot.slice + 1];
     return knot.instant.step >= end.step || knot.instant.time >= end.time;
   };
   knots.erase(std::remove_if(knots.begin(), knots.end(), is_late), knots.end());
-  if (!recuts) return knots;
 
   steps = {static_cast<PetscReal>(memory_.first_step())};
   for (const InnerKnot &knot : knots) steps.push_back(static_cast<PetscReal>(knot.instant.step));
   steps.push_back(static_cast<PetscReal>(boundaries.back().step));
-  for (const PetscInt cut : even_cuts(steps, slicing_.slices()))
-    if (cut > 0 && cut <= count(knots)) knots[cut - 1].needed = true;
-  return knots;
+  const std::vector<PetscInt> cuts = recuts ? even_cuts(steps, slicing_.slices()) : std::vector<PetscInt>();
+  std::vector<InnerKnot> needed;
+  for (PetscInt i = 0; i < count(knots); ++i)
+    if (knots[i].use != Use::new_slices || std::binary_search(cuts.begin(), cuts.end(), i + 1))
+      needed.push_back(std::move(knots[i]));
+  return needed;
 }
 
 /// The state gets its share of what the boundaries on both sides got, so the kept path has no jumps.
@@ -188,7 +197,10 @@ void LearnedWindow::add_inner_knot(const InnerKnot &knot, const std::vector<Inst
     const End &end = ends_[knot.slice];
     check(VecAXPBYPCZ(work_, 1 - share, share, 1, end.lacking_first, end.lacking_last));
   }
-  memory_.add_inner_knot(equation_, knot.instant, knot.slice >= 0 ? slicing_.owner(knot.slice) : 0, work_);
+  const bool corrected = knot.use == Use::history;
+  if (corrected && knot.rows != nullptr) copy_in(knot.correction.data(), other_);
+  memory_.add_inner_knot(equation_, knot.instant, knot.slice >= 0 ? slicing_.owner(knot.slice) : 0, work_,
+                         corrected ? other_.get() : nullptr);
 }
 
 void LearnedWindow::keep(const IterationResult &result, bool from_model) {
@@ -196,7 +208,7 @@ void LearnedWindow::keep(const IterationResult &result, bool from_model) {
   outline.sliced = true;
   if (from_model) outline.models_miss = std::min<PetscReal>(result.sweeps.front().largest_jump(), 1);
   const std::vector<Instant> boundaries = boundaries_reached(result);
-  const std::vector<InnerKnot> inner = inner_knots(boundaries);
+  const std::vector<InnerKnot> inner = inner_knots(result, boundaries);
   memory_.go_back_to(boundaries[0].time);
   double slowest = 0;
   comms_.together([&] {
@@ -204,7 +216,7 @@ void LearnedWindow::keep(const IterationResult &result, bool from_model) {
     for (PetscInt n = -1; n < result.slices(); ++n) {
       const double started = cpu_seconds();
       for (; knot != inner.end() && knot->slice == n; ++knot)
-        if (knot->needed) add_inner_knot(*knot, boundaries);
+        add_inner_knot(*knot, boundaries);
       if (n < 0)
         memory_.add_knot(equation_, boundaries[0], 0, initial_, nullptr);
       else

@@ -25,7 +25,7 @@ public:
   /// A finite difference needs the error of this answer to be that of its very near twin. Returns whether
   /// that takes another sweep, for which the start values are then ready.
   bool moves_toward_twin();
-  /// Whether it gave up on that.
+  /// Whether that cannot be had.
   bool misses_twin() const { return misses_twin_; }
   void keep(const IterationResult &result, bool from_model);
 
@@ -38,20 +38,22 @@ private:
     Handle<Vec> lacking_first, lacking_last;
   };
 
+  using Use = LearnedInteriors::Use;
   struct InnerKnot {
     Instant instant;
     /// Negative for the serial steps before the window.
     PetscInt slice;
     /// Null on other groups than the owner's.
     const Reals *rows;
-    bool needed;
+    Use use;
+    Reals correction;
   };
 
   /// Runs `body` for each of this group's slices before `end`, and returns the largest value of any group.
   PetscReal largest_over(PetscInt end, const std::function<PetscReal(PetscInt slice, End &)> &body);
-  bool can_have_twin() const { return recollection_->nearest().has_boundaries(times_); }
+  bool can_have_twin() const { return recollection_->nearest().has_corrections(times_); }
   std::vector<Instant> boundaries_reached(const IterationResult &result) const;
-  std::vector<InnerKnot> inner_knots(const std::vector<Instant> &boundaries) const;
+  std::vector<InnerKnot> inner_knots(const IterationResult &result, const std::vector<Instant> &boundaries) const;
   void add_inner_knot(const InnerKnot &knot, const std::vector<Instant> &boundaries);
 
   Memory &memory_;

@@ -15,11 +15,10 @@ namespace {
 /// A solve of very many windows is kept only this far.
 constexpr PetscInt most_kept_knots = 4096;
 
-/// Solves are no smoother in their parameters than Newton's method leaves them, unless more is asked.
-PetscReal noise_of_solves(TS ts, const Stopping &stopping) {
-  PetscReal tolerance = stopping.rtol();
-  if (!stopping.given_rtol && is_adaptive(ts)) check(TSGetTolerances(ts, nullptr, nullptr, &tolerance, nullptr));
-  return getenv("NOISE") ? atof(getenv("NOISE")) : std::clamp<PetscReal>(tolerance / 100, 1e-13, 1e-9);
+PetscReal tolerance_of(TS ts, const Stopping &stopping) {
+  PetscReal per_step = 0;
+  check(TSGetTolerances(ts, nullptr, nullptr, &per_step, nullptr));
+  return is_adaptive(ts) ? per_step : stopping.rtol();
 }
 
 void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
@@ -33,7 +32,7 @@ void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
 Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping)
     : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
       discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
-      noise_(noise_of_solves(ts, stopping)), start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
+      tolerance_(tolerance_of(ts, stopping)), start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
   require(!is_second_order(ts), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
   const Logged logged(Event::load);
@@ -117,8 +116,10 @@ Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state,
       matching.push_back(&solve);
   }
   if (covering.empty()) return nullptr;
+  // Solves are no smoother in their parameters than Newton's method leaves them, unless more is asked.
+  const PetscReal noise = std::clamp<PetscReal>(tolerance_ / 100, 1e-13, 1e-9);
   // What is interpolated between the boundaries of other slices would spoil the solves that need none of it.
-  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise_},
+  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise},
                         matching.empty() ? covering : matching, anchor, state, own);
   seconds += recollection_->seconds();
   return &*recollection_;
@@ -150,21 +151,21 @@ void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec
   append_knot(equation, instant, owner, state, correction, false);
 }
 
-void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state) {
+void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
   add_start(equation, instant.time);
-  append_knot(equation, instant, owner, state, nullptr, true);
+  append_knot(equation, instant, owner, state, correction, true);
 }
 
 void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction,
-                         bool inside) {
+                         bool inner) {
   const auto steps = static_cast<PetscReal>(instant.step - start_.step);
   if (count(knots_) == most_kept_knots) return;
   if (!knots_.empty() && (instant.time <= outline.times.back() || steps <= outline.steps.back())) return;
   outline.times.push_back(instant.time);
   outline.step_sizes.push_back(instant.dt);
   outline.steps.push_back(steps);
-  outline.inside.push_back(inside);
-  Reals &rows = knots_.emplace_back(Knot{owner, {}}).rows;
+  outline.inside.push_back(inner && correction == nullptr);
+  Reals &rows = knots_.emplace_back(Knot{owner, outline.sliced && !inner, {}}).rows;
   if (owner != comms_.group()) return;
 
   if (zero_ == nullptr) {
@@ -209,7 +210,7 @@ void Memory::write() {
       const CpuTimer timer(by_slice.back());
       writer.add(knot, knots_[knot].rows);
     }
-    if (knot > 0 && outline.is_boundary(knot)) by_slice.push_back(0);
+    if (knot > 0 && knots_[knot].ends_slice) by_slice.push_back(0);
   }
   // Of the slices, only the slowest is on the critical path.
   seconds -= std::accumulate(by_slice.begin(), by_slice.end(), 0.0) - *std::max_element(by_slice.begin(), by_slice.end());

@@ -16,6 +16,8 @@ public:
   /// The newest solve that goes on from this time, or null.
   const KeptSolve *newest_from(PetscReal time) const;
   PetscInt solves_with_knots(const Reals &times) const;
+  /// The relative one of an adaptive step, or else of the iteration.
+  PetscReal tolerance() const { return tolerance_; }
   /// Whether its forecasts are to be preferred to those of a trained model.
   bool beats_model() const;
 
@@ -35,8 +37,8 @@ public:
   void go_back_to(PetscReal time);
   /// All groups announce each knot in turn, and the owner alone gives vectors. The correction may be null.
   void add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
-  /// The same for a knot inside a slice.
-  void add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state);
+  /// The same for a knot inside a slice, which has a correction on all groups or on none.
+  void add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
   /// Collective over all groups. Writes the knots as a new solve, and forgets those that help least. Returns
   /// why that failed, or nothing.
   std::string keep();
@@ -50,10 +52,11 @@ public:
 
 private:
   void add_start(Equation &equation, PetscReal next_time);
-  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction, bool inside);
+  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction, bool inner);
 
   struct Knot {
     int owner;
+    bool ends_slice;
     /// This rank's rows of each part, in the order of files, and a spare entry after each.
     Reals rows;
   };
@@ -71,7 +74,7 @@ private:
   std::vector<KeptSolve> solves_;
   std::optional<Recollection> recollection_;
   Instant start_;
-  PetscReal noise_;
+  PetscReal tolerance_;
   /// Until the first knot is added.
   Handle<Vec> start_state_;
   Trail lead_;
