@@ -8,9 +8,12 @@ from harness import BUILD, BURGERS, PLUGIN, TOOL, Report, parareal, run
 from measure import DEDICATED, heading, modelled_speedup, row
 from panels import panels
 from problems import mu
-from programs import PROGRAMS, Program
+from programs import PROGRAMS, REACTION, Program, tolerance
 
 CALIBRATE = BUILD / "bin" / "calibrate"
+# With its own adaptive ARKIMEX, and a tolerance that makes for some 2500 steps.
+ADAPTIVE = Program(f"{REACTION}ex3.c", f"-da_grid_x 500 -ts_max_time 0.3 {tolerance(1e-10)}", tolerance(1e-12), "-a",
+                   0.8, 1.2)
 
 
 def random_walk(solves: int) -> list[str]:
@@ -44,23 +47,34 @@ def draw(sequences: dict[str, list[Report]], picture: Path) -> None:
     print(f"\nThe picture is {picture}")
 
 
-def sequences(folder: Path) -> None:
-    found = {"Burgers, 20 slices": learn(BURGERS, random_walk(30),
-                                         "-steps 1000 -ts_parareal_slices 20 -ts_parareal_rtol 1e-5", folder / "walk")}
-    for name in ("cavity", "reaction"):
-        found[f"{name}, 32 slices"] = learn(PROGRAMS[name].path(), one_percent_apart(PROGRAMS[name], 30),
-                                            "-ts_parareal_slices 32", folder / name)
-    heading("30 cases", "mean K from the seventh", "modelled speedup of all", "of the first", "median from the seventh",
-            "learning ÷ critical path", "largest true error")
+def on_32_slices(program: Program, solves: int, memory: Path) -> list[Report]:
+    return learn(program.path(), one_percent_apart(program, solves), "-ts_parareal_slices 32", memory)
+
+
+def tabulate(found: dict[str, list[Report]]) -> None:
+    heading("cases", "how many", "mean K from the seventh", "modelled speedup of all", "of the first",
+            "median from the seventh", "learning ÷ critical path", "largest true error")
     for name, reports in found.items():
         later = reports[6:]
-        row(name, float(mean(report["iterations"] for report in later)),
+        row(name, len(reports), float(mean(report["iterations"] for report in later)),
             sum(report["serial_cpu_seconds"] for report in reports) /
             sum(report["critical_path_seconds"] for report in reports),
             modelled_speedup(reports[0]), median(map(modelled_speedup, later)),
             f"{median(report['learning_seconds'] / report['critical_path_seconds'] for report in later):.0%}",
             f"{max(report['true_error'] for report in reports):.0e}")
+
+
+def sequences(folder: Path) -> None:
+    found = {"Burgers, 20 slices": learn(BURGERS, random_walk(30),
+                                         "-steps 1000 -ts_parareal_slices 20 -ts_parareal_rtol 1e-5", folder / "walk"),
+             "ex26, 32 slices": on_32_slices(PROGRAMS["cavity"], 30, folder / "cavity"),
+             "ex3, adaptive, 32 slices": on_32_slices(ADAPTIVE, 30, folder / "adaptive")}
+    tabulate(found)
     draw(found, BUILD / "learning.png")
+
+
+def hard_sequences(folder: Path) -> None:
+    tabulate({name: on_32_slices(PROGRAMS[name], 12, folder / name) for name in ("reaction", "chemotaxis", "cavity-bdf")})
 
 
 def calibration(folder: Path) -> None:
@@ -76,9 +90,14 @@ def calibration(folder: Path) -> None:
 
 
 def large(folder: Path) -> None:
-    """A full memory with many unknowns. The horizon is short, to keep the steps few."""
-    options = "-cells 100000 -ts_dt 2e-4 -ts_max_time 0.08 -ts_parareal_slices 8 -ts_parareal_rtol 1e-5"
-    last = learn(BURGERS, random_walk(13), options, folder / "large")[-1]
+    """A full memory with many unknowns. The cost per slice does not depend on their number, so they are few."""
+    # Many slices of this length would get no guesses either.
+    options = ("-cells 100000 -ts_dt 2e-4 -ts_max_time 0.03 -ts_parareal_slices 3 -ts_parareal_rtol 1e-5 "
+               "-ts_forecast_newton_guess 0")
+    *lessons, case = random_walk(13)
+    for lesson in lessons:
+        parareal(BURGERS, f"{lesson} {options} -ts_forecast_learn {folder / 'large'}", timeout=900)
+    last = learn(BURGERS, [case], options, folder / "large")[0]
     heading("Burgers with 100000 cells, 50 steps per slice", "K", "learning ÷ critical path", "true error")
     row(f"from {last['learned_from']} solves", last["iterations"],
         f"{last['learning_seconds'] / last['critical_path_seconds']:.0%}", f"{last['true_error']:.0e}")

@@ -19,6 +19,31 @@ MatrixView leading(const Matrix &matrix, PetscInt columns) { return {matrix.data
 
 } // namespace
 
+Reals lumped_mass(const SpaceTime &comms, Equation &equation, const Instant &instant, Vec state) {
+  const Handle<Vec> rate = duplicate(state);
+  const Handle<Vec> at_rest = duplicate(state);
+  const Handle<Vec> moving = duplicate(state);
+  const PetscReal speed = (1 + norm(state)) / instant.dt;
+  Reals mass(local_size(state), 1);
+  try {
+    equation.speculate([&] {
+      check(VecZeroEntries(rate));
+      equation.residual(instant.time, state, rate, at_rest);
+      check(VecSet(rate, speed));
+      equation.residual(instant.time, state, rate, moving);
+    });
+  } catch (const PropagationFailure &failure) {
+    comms.meet_group_or_abort(failure.what());
+    return mass;
+  }
+  check(VecAXPY(moving, -1, at_rest));
+  const PetscReal least = 1e-12 * norm(moving);
+  const ReadArray sums(moving);
+  for (PetscInt i = 0; i < count(mass); ++i)
+    if (std::abs(sums.data()[i]) > least) mass[i] = sums.data()[i] / speed;
+  return mass;
+}
+
 Recollection::Recollection(const Context &context, std::vector<const KeptSolve *> solves, PetscReal anchor,
                            Vec state, const Reals &times)
     : context_(context), solves_(std::move(solves)), state_(duplicate(state)), no_rate_(duplicate(state)),
@@ -75,6 +100,9 @@ void Recollection::read(PetscReal time, Part part, Matrix &values) {
   for (PetscInt j = 0; j < values.columns(); ++j) {
     solves_[j]->read_at(context_.comms.space(), context_.ordering, time, part, values.column(j));
     if (part == Part::state) axpy(offsets_[j].size(), 1, offsets_[j].data(), values.column(j));
+    if (part == Part::function)
+      std::transform(context_.mass.begin(), context_.mass.end(), values.column(j), values.column(j),
+                     std::multiplies<>());
   }
 }
 
@@ -109,16 +137,19 @@ void Recollection::mismatch(PetscReal time, const PetscScalar *state, const Pets
 }
 
 void Recollection::find_nearest() {
-  const Matrix squares = summed(count(solves_), 1, [&](Site &site, Matrix &sum) {
+  const Matrix squares = summed(count(solves_), 2, [&](Site &site, Matrix &sum) {
     Matrix left(site.states.rows(), 1);
     for (PetscInt j = 0; j < sum.rows(); ++j) {
       mismatch(site.time, site.states.column(j), site.functions.column(j), left.data());
       multiply_into(transposed(left), left, &sum(j), 1);
     }
+    const MatrixView function = leading(site.functions, 1);
+    multiply_into(transposed(function), function, sum.column(1), 1);
   });
   for (PetscInt j = 1; j < squares.rows(); ++j)
     if (squares(j) <= squares(nearest_) || std::isnan(squares(nearest_))) nearest_ = j;
-  repeats_ = context_.comms.largest(squares(nearest_) == 0 && offsets_[nearest_].empty() ? 0 : 1) == 0;
+  repeats_ = context_.comms.largest(
+                 squares(nearest_) <= 1e-28 * squares(0, 1) && offsets_[nearest_].empty() ? 0 : 1) == 0;
 }
 
 /// Combinations of the solves' differences that are orthonormal over the sites, which then hold those.
@@ -145,7 +176,8 @@ Matrix Recollection::find_directions() {
   // Round-off in the products hides what is far below the largest, so that part gets products of its own.
   const auto weak = static_cast<PetscInt>(
       std::lower_bound(squares.begin(), squares.end(), 1e-10 * squares.back()) - squares.begin());
-  if (weak > 1 && 1e-14 * squares.back() > faintest) vectors.place(0, 0, resolved(vectors.left(weak), squares));
+  if (weak > 1 && 1e-14 * squares.back() > faintest)
+    vectors.place(0, 0, resolved(vectors.left(weak), squares));
 
   Matrix directions(solves, solves);
   PetscInt found = 0;

@@ -3,8 +3,12 @@
 #include "forecast/dynamics.hpp"
 #include "model/kept_solve.hpp"
 #include "spacetime/space_time.hpp"
+#include "support/instant.hpp"
 
 namespace pintcast {
+
+/// Collective over one group. This rank's row sums of the mass matrix, and 1 for those that are about zero.
+Reals lumped_mass(const SpaceTime &comms, Equation &equation, const Instant &instant, Vec state);
 
 /// A forecast from kept solves: x(t) = x(anchor) + sum of c_i (x_i(t) - x_i(anchor)), with weights that add
 /// up to one and make F(t, x, 0) the same combination of the kept solves' own F. That needs neither rates nor
@@ -16,7 +20,9 @@ public:
     Equation &equation;
     Ordering &ordering;
     /// Solves that differ by less than this share of their size tell nothing.
-    PetscReal noise = 1e-9;
+    PetscReal noise;
+    /// This case's. Kept functions are divided by their own, so a parameter of the mass matrix shows too.
+    const Reals &mass;
   };
 
   /// Collective over all groups, each of which fits at its own `times`. The solves must cover those.

@@ -42,8 +42,10 @@ void describe_kept_solve(PetscViewer viewer, const std::string &path) {
   print_line(viewer, "Kept solve '", path, "'");
   describe_unknowns(viewer, unknowns, solve->discretization().fingerprint);
   print_line(viewer, "  steps: ", fixed(outline.steps.back(), 0), ", with ", outline.times.size(),
-             outline.sliced ? text(" states, of which ", std::count(outline.inside.begin(), outline.inside.end(), false),
-                                   " gave slices their start") : " states among them");
+             outline.sliced
+                 ? text(" states, of which ", std::count(outline.inside.begin(), outline.inside.end(), false),
+                        " gave slices their start")
+                 : " states among them");
   print_line(viewer, "  time: ", outline.times.front(), " to ", outline.times.back());
   if (outline.miss >= 0) print_line(viewer, "  error of its forecast: ", scientific(outline.miss, 1));
 }

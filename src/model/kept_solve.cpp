@@ -105,8 +105,7 @@ void KeptSolve::read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, Pet
   const Words length = discretization_.unknowns;
   const Words place = places_[knot] + static_cast<Words>(part) * (length + 1);
   std::uint64_t balance = 0;
-  collectively(
-      comm, [&] { balance = file_->partial(place, length, rows, values); });
+  collectively(comm, [&] { balance = file_->partial(place, length, rows, values); });
   file_->verify(comm, balance);
 }
 

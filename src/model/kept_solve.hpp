@@ -33,8 +33,8 @@ struct Outline {
   int parts(PetscInt knot) const { return has_correction(knot) ? 3 : 2; }
 };
 
-/// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
-/// the one that the slice started from.
+/// The vectors at a knot: the best state that was known, F(t, state, 0) over the lumped mass, and what that
+/// state has more than the one that the slice started from.
 enum class Part { state, function, correction };
 
 /// The first two records of a file, but for its first words.
@@ -65,7 +65,8 @@ public:
   void read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part part, PetscScalar *values) const;
   /// Collective. Adds `weight` times the state at each of the increasing `times` to a column of `values`, in
   /// the order of files.
-  void add_states(MPI_Comm comm, RowRange rows, const Reals &times, PetscReal weight, PetscScalar *values) const;
+  void add_states(MPI_Comm comm, RowRange rows, const Reals &times, PetscReal weight,
+                  PetscScalar *values) const;
 
 private:
   std::unique_ptr<RecordReader> file_;

@@ -20,8 +20,8 @@ KeptSolveWriter::Draft::~Draft() {
   if (own) unlink(path.c_str());
 }
 
-KeptSolveWriter::KeptSolveWriter(const SpaceTime &comms, std::string path, const Discretization &discretization,
-                                 const Outline &outline, RowRange rows)
+KeptSolveWriter::KeptSolveWriter(const SpaceTime &comms, std::string path,
+                                 const Discretization &discretization, const Outline &outline, RowRange rows)
     : comms_(comms), path_(std::move(path)), unknowns_(discretization.unknowns), rows_(rows),
       places_(places_of_knots(outline, unknowns_)) {
   const std::size_t name = path_.rfind('/') + 1;
@@ -92,7 +92,8 @@ void KeptSolveWriter::add(PetscInt knot, Reals &parts) {
 
 void KeptSolveWriter::commit() {
   const RealFiles real;
-  if (!failure_) failure_ = attempt([&] { require_success(close(std::exchange(draft_.descriptor, -1)) == 0); });
+  if (!failure_)
+    failure_ = attempt([&] { require_success(close(std::exchange(draft_.descriptor, -1)) == 0); });
   comms_.throw_if_any(failure_);
   comms_.throw_if_any(attempt([&] {
     if (draft_.own) require_success(std::rename(draft_.path.c_str(), path_.c_str()) == 0);

@@ -65,6 +65,18 @@ void swap_words(void *words, std::size_t length) {
   for (std::size_t i = 0; i < length; ++i) set_word(words, i, big_endian(word_at(words, i)));
 }
 
+Integers first_words(FileKind kind) { return {magic_of(kind), format_version}; }
+
+std::uint64_t encode_words(void *words, std::size_t length, Words start) {
+  std::uint64_t sum = 0;
+  for (std::size_t i = 0; i < length; ++i) {
+    const std::uint64_t word = word_at(words, i);
+    sum += checksum_term(word, start + static_cast<Words>(i));
+    set_word(words, i, big_endian(word));
+  }
+  return sum;
+}
+
 RecordReader::RecordReader(std::string path, const char *remedy) : path_(std::move(path)), remedy_(remedy) {
   const RealFiles real;
   struct stat status {};

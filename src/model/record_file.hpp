@@ -95,6 +95,11 @@ private:
 /// Throws if writing a `what` to `path` would destroy a file of one of the `kinds`.
 void refuse_to_replace(const std::string &path, std::initializer_list<FileKind> kinds, const char *what);
 
+/// For files whose ranks write their own parts: the words that every file begins with, and a function that
+/// turns words into what is stored from `start` on, and returns their share of the checksum.
+Integers first_words(FileKind kind);
+std::uint64_t encode_words(void *words, std::size_t length, Words start);
+
 /// Turns big-endian words into this machine's, or back.
 void swap_words(void *words, std::size_t length);
 

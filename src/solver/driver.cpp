@@ -130,7 +130,8 @@ void Driver::begin_serial() {
 }
 
 void Driver::open_memory() {
-  settings.forecast.learned = &memory_.emplace(ts_, *comms_, settings.forecast.learn, settings.parareal.stopping);
+  settings.forecast.learned =
+      &memory_.emplace(ts_, *comms_, settings.forecast.learn, settings.parareal.stopping);
   first_iteration_ = asked(TSGetSNESIterations, ts_);
 }
 

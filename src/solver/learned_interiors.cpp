@@ -42,7 +42,8 @@ void LearnedInteriors::forecast_course(PetscInt slice, Recollection &recollectio
   const auto last = std::lower_bound(kept.times.begin(), kept.times.end() - 1, end) - kept.times.begin();
   if (first == 0 || last - first < fewest_for_guesses / 2) return;
   // A polynomial through crowded knots amplifies their noise.
-  const PetscReal gap = 0.4 * (kept.steps[last] - kept.steps[first - 1]) / static_cast<PetscReal>(last - first + 1);
+  const PetscReal gap =
+      0.4 * (kept.steps[last] - kept.steps[first - 1]) / static_cast<PetscReal>(last - first + 1);
   Reals knots{start};
   for (auto knot = first, taken = first - 1; knot < last; ++knot) {
     if (kept.steps[knot] - kept.steps[taken] < gap || kept.steps[last] - kept.steps[knot] < gap) continue;
@@ -63,10 +64,12 @@ Reals LearnedInteriors::history_times(PetscInt boundary) const {
 }
 
 /// Empty if the memory has nothing to tell it from.
-Matrix LearnedInteriors::forecast_history(PetscInt boundary, Recollection &recollection, const KeptSolve *twin) const {
+Matrix LearnedInteriors::forecast_history(PetscInt boundary, Recollection &recollection,
+                                          const KeptSolve *twin) const {
   const Reals times = history_times(boundary);
   const KeptSolve &newest = *recollection.solves().back();
-  if (times.front() < slicing_.boundary(0).time || (newest.outline().sliced && !newest.has_knots(times))) return {};
+  if (times.front() < slicing_.boundary(0).time || (newest.outline().sliced && !newest.has_knots(times)))
+    return {};
   Matrix history(local_size(solution_of(ts_)), count(times));
   recollection.predict_changes(times.back(), times, history.data());
   if (twin != nullptr) repeat_error(*twin, times, history);
@@ -117,8 +120,9 @@ void LearnedInteriors::begin_slice(PetscInt slice) {
   own.used = own.reached.columns() > 0 ? std::move(own.reached) : own.after;
   own.reached = {};
   const PetscInt fitting = std::max<PetscInt>(4, knots_that_fit(solution_of(ts_)) / slicing_.slices());
-  const PetscInt capacity = slicing_.adaptive() ? std::min<PetscInt>(fitting, 128)
-                                                : knots_for_guesses(static_cast<PetscReal>(slicing_.steps_in(slice)));
+  const PetscInt capacity = slicing_.adaptive()
+                                ? std::min<PetscInt>(fitting, 128)
+                                : knots_for_guesses(static_cast<PetscReal>(slicing_.steps_in(slice)));
   if (capacity == 0) return;
   if (!own.trail) own.trail.emplace(capacity);
   own.trail->clear();
@@ -144,7 +148,8 @@ void LearnedInteriors::start_anew(const SpaceTime &comms) {
       slices_[n].reached = {};
     }
     if (owner != slicing_.owner(n + 1)) broadcast(comms.time(), owner, history.data(), history.size());
-    if (slicing_.owner(n + 1) == comms.group() && slices_[n + 1].before.columns() > 0) slices_[n + 1].before = history;
+    if (slicing_.owner(n + 1) == comms.group() && slices_[n + 1].before.columns() > 0)
+      slices_[n + 1].before = history;
   }
 }
 
@@ -179,11 +184,16 @@ std::vector<LearnedInteriors::Sample> LearnedInteriors::samples(PetscInt slice, 
     const Trail &trail = *own.trail;
     const PetscInt wanted = knots_for_guesses(static_cast<PetscReal>(trail.instant(trail.states() - 1).step));
     const PetscInt stride = slicing_.adaptive() && wanted > 0 ? (trail.states() - 1) / wanted + 1 : 1;
-    const PetscReal end = own.last_steps.empty() ? slicing_.boundary(slice + 1).time : own.last_steps[0].first.time;
+    const PetscReal end =
+        own.last_steps.empty() ? slicing_.boundary(slice + 1).time : own.last_steps[0].first.time;
     for (PetscInt i = 1; i < trail.states(); ++i) {
       const Instant instant = trail.instant(i);
       if (instant.time > slicing_.boundary(slice).time && instant.time < end - 1e-3 * instant.dt)
-        result.push_back({instant, trail.state(i), !slicing_.adaptive() || (wanted > 0 && i % stride == 0) ? Use::guesses : Use::new_slices, {}});
+        result.push_back(
+            {instant,
+             trail.state(i),
+             !slicing_.adaptive() || (wanted > 0 && i % stride == 0) ? Use::guesses : Use::new_slices,
+             {}});
     }
   }
   for (PetscInt j = 0; j < count(own.last_steps); ++j) {

@@ -48,7 +48,8 @@ private:
   struct Slice {
     std::optional<LearnedCourse> course;
     /// Histories have a column for each of history_times(), less the state at the boundary. These are the
-    /// ones forecast for its start and its end, the one that it ended with, and the one that the next ran with.
+    /// ones forecast for its start and its end, the one that it ended with, and the one that the next ran
+    /// with.
     Matrix before, after, reached, used;
     std::optional<Trail> trail;
     std::vector<std::pair<Instant, Reals>> last_steps;

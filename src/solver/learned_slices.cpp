@@ -20,7 +20,8 @@ Reals picked(const Reals &values, const std::vector<PetscInt> &places) {
 
 bool are_even_enough(const Reals &steps, PetscInt solves) {
   const PetscReal even_share = (steps.back() - steps.front()) / static_cast<PetscReal>(count(steps) - 1);
-  const PetscReal most = (1.15 + 0.1 * static_cast<PetscReal>(std::min<PetscInt>(solves, 8))) * even_share + 3;
+  const PetscReal most =
+      (1.15 + 0.1 * static_cast<PetscReal>(std::min<PetscInt>(solves, 8))) * even_share + 3;
   const auto is_uneven = [&](PetscReal from, PetscReal to) { return to <= from || to - from > most; };
   return std::adjacent_find(steps.begin(), steps.end(), is_uneven) == steps.end();
 }

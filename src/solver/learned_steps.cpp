@@ -27,7 +27,8 @@ LearnedSteps::LearnedSteps(TS ts, Memory &memory, PetscReal until, bool guesses)
 
 void LearnedSteps::guess(const Reals &knots) {
   const CpuTimer timer(memory_.seconds);
-  guess_.emplace(solution_of(ts_)).follow(course_.emplace(*recollection_, knots, solution_of(ts_)).forecast());
+  guess_.emplace(solution_of(ts_))
+      .follow(course_.emplace(*recollection_, knots, solution_of(ts_)).forecast());
   guess_->begin_stretch(start_.time, solution_of(ts_), knots.back());
   hooks_.emplace(ts_, *guess_);
   memory_.solves_used = count(recollection_->solves());

@@ -96,8 +96,8 @@ bool LearnedWindow::moves_toward_twin() {
   });
   if (!(distance < twin_distance_)) return false;
   // Adaptive steps that are cut elsewhere differ by about a tenth of their tolerance.
-  misses_twin_ = !recollection_->repeats() && (slicing_.adaptive() ? memory_.tolerance() > distance / 10
-                                                                   : !can_have_twin());
+  misses_twin_ = !recollection_->repeats() &&
+                 (slicing_.adaptive() ? memory_.tolerance() > distance / 10 : !can_have_twin());
   if (!can_have_twin()) return false;
   const PetscReal move = largest_over(slicing_.slices() - 1, [&](PetscInt slice, End &end) {
     memory_.read(twin, times_[slice], Part::correction, other_);
@@ -121,13 +121,14 @@ bool LearnedWindow::moves_toward_twin() {
 std::vector<Instant> LearnedWindow::boundaries_reached(const IterationResult &result) const {
   std::vector<Instant> boundaries{slicing_.boundary(0)};
   Reals first_steps(result.slices() + 1);
-  for (PetscInt n = 1; slicing_.adaptive() && n < result.slices(); ++n) first_steps[n] = interiors_.first_step(n);
+  for (PetscInt n = 1; slicing_.adaptive() && n < result.slices(); ++n)
+    first_steps[n] = interiors_.first_step(n);
   if (slicing_.adaptive()) reduce(comms_.time(), MPI_MAX, first_steps.data(), first_steps.size());
   for (PetscInt n = 0; n < result.slices(); ++n) {
     const FineRecord &fine = result.last_of(n);
     const PetscReal steps = result.is_exact(n + 1) ? fine.steps_to_handover : fine.work.steps;
     Instant end = slicing_.boundary(n + 1);
-    end.step = boundaries.back().step + static_cast<PetscInt>(steps);
+    end.step = boundaries.back().step + std::max<PetscInt>(1, static_cast<PetscInt>(steps));
     if (fine.halted) end.time = fine.end_time;
     if (first_steps[n + 1] > 0) end.dt = first_steps[n + 1];
     if (!(end.dt > 0)) end.dt = boundaries.back().dt;
@@ -137,12 +138,14 @@ std::vector<Instant> LearnedWindow::boundaries_reached(const IterationResult &re
 }
 
 /// Those that later solves need, and where the next should cut its slices if these were uneven.
-std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const IterationResult &result, const std::vector<Instant> &boundaries) const {
+std::vector<LearnedWindow::InnerKnot>
+LearnedWindow::inner_knots(const IterationResult &result, const std::vector<Instant> &boundaries) const {
   const PetscInt slices = count(boundaries) - 1;
   Reals steps;
   for (const Instant &boundary : boundaries) steps.push_back(static_cast<PetscReal>(boundary.step));
-  const bool recuts = slicing_.adaptive() && (boundaries[0].step > memory_.first_step() ||
-                      !are_even_enough(steps, memory_.solves_with_knots(ends_of(slicing_, 0, slices)) + 1));
+  const bool recuts = slicing_.adaptive() &&
+                      (boundaries[0].step > memory_.first_step() ||
+                       !are_even_enough(steps, memory_.solves_with_knots(ends_of(slicing_, 0, slices)) + 1));
   if (!recuts && !interiors_.needs_samples()) return {};
 
   std::vector<InnerKnot> knots;
@@ -150,20 +153,28 @@ std::vector<LearnedWindow::InnerKnot> LearnedWindow::inner_knots(const Iteration
   for (PetscInt i = 1; memory_.outline.times.empty() && i < lead.states(); ++i) {
     Instant instant = lead.instant(i);
     instant.step += memory_.first_step();
-    if (instant.time < boundaries[0].time) knots.push_back({instant, -1, &lead.state(i), Use::new_slices, {}});
+    if (instant.time < boundaries[0].time)
+      knots.push_back({instant, -1, &lead.state(i), Use::new_slices, {}});
   }
   const PetscInt in_lead = count(knots);
   Reals sizes(slices);
   std::vector<std::vector<LearnedInteriors::Sample>> samples;
-  for (PetscInt n = 0; n < slices; ++n) sizes[n] = static_cast<PetscReal>(samples.emplace_back(interiors_.samples(n, result.is_exact(n + 1))).size());
+  for (PetscInt n = 0; n < slices; ++n)
+    sizes[n] =
+        static_cast<PetscReal>(samples.emplace_back(interiors_.samples(n, result.is_exact(n + 1))).size());
   reduce(comms_.time(), MPI_MAX, sizes.data(), sizes.size());
   Reals table;
   for (PetscInt n = 0; n < slices; ++n)
     for (PetscInt i = 0; i < static_cast<PetscInt>(sizes[n]); ++i) {
       const LearnedInteriors::Sample *own = samples[n].empty() ? nullptr : &samples[n][i];
       const Instant at = own != nullptr ? own->instant : Instant();
-      table.insert(table.end(), {static_cast<PetscReal>(at.step), at.time, at.dt, own != nullptr ? static_cast<PetscReal>(own->use) : 0});
-      knots.push_back({{}, n, own != nullptr ? &own->rows : nullptr, Use::new_slices, own != nullptr ? own->correction : Reals()});
+      table.insert(table.end(), {static_cast<PetscReal>(at.step), at.time, at.dt,
+                                 own != nullptr ? static_cast<PetscReal>(own->use) : 0});
+      knots.push_back({{},
+                       n,
+                       own != nullptr ? &own->rows : nullptr,
+                       Use::new_slices,
+                       own != nullptr ? own->correction : Reals()});
     }
   reduce(comms_.time(), MPI_SUM, table.data(), table.size());
   for (PetscInt i = in_lead; i < count(knots); ++i) {
@@ -193,7 +204,8 @@ void LearnedWindow::add_inner_knot(const InnerKnot &knot, const std::vector<Inst
   if (knot.rows != nullptr) copy_in(knot.rows->data(), work_);
   if (knot.rows != nullptr && knot.slice >= 0) {
     const PetscReal start = boundaries[knot.slice].time;
-    const PetscReal share = (knot.instant.time - start) / (boundaries[knot.slice + 1].time - start);
+    const PetscReal length = boundaries[knot.slice + 1].time - start;
+    const PetscReal share = knot.use == Use::history ? 1 : (knot.instant.time - start) / length;
     const End &end = ends_[knot.slice];
     check(VecAXPBYPCZ(work_, 1 - share, share, 1, end.lacking_first, end.lacking_last));
   }
@@ -215,8 +227,7 @@ void LearnedWindow::keep(const IterationResult &result, bool from_model) {
     auto knot = inner.begin();
     for (PetscInt n = -1; n < result.slices(); ++n) {
       const double started = cpu_seconds();
-      for (; knot != inner.end() && knot->slice == n; ++knot)
-        add_inner_knot(*knot, boundaries);
+      for (; knot != inner.end() && knot->slice == n; ++knot) add_inner_knot(*knot, boundaries);
       if (n < 0)
         memory_.add_knot(equation_, boundaries[0], 0, initial_, nullptr);
       else

@@ -53,7 +53,8 @@ private:
   PetscReal largest_over(PetscInt end, const std::function<PetscReal(PetscInt slice, End &)> &body);
   bool can_have_twin() const { return recollection_->nearest().has_corrections(times_); }
   std::vector<Instant> boundaries_reached(const IterationResult &result) const;
-  std::vector<InnerKnot> inner_knots(const IterationResult &result, const std::vector<Instant> &boundaries) const;
+  std::vector<InnerKnot> inner_knots(const IterationResult &result,
+                                     const std::vector<Instant> &boundaries) const;
   void add_inner_knot(const InnerKnot &knot, const std::vector<Instant> &boundaries);
 
   Memory &memory_;

@@ -32,7 +32,8 @@ void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
 Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping)
     : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
       discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
-      tolerance_(tolerance_of(ts, stopping)), start_state_(copy_of(solution_of(ts))), lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
+      tolerance_(tolerance_of(ts, stopping)), start_state_(copy_of(solution_of(ts))),
+      lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
   require(!is_second_order(ts), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
   const Logged logged(Event::load);
@@ -118,11 +119,22 @@ Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state,
   if (covering.empty()) return nullptr;
   // Solves are no smoother in their parameters than Newton's method leaves them, unless more is asked.
   const PetscReal noise = std::clamp<PetscReal>(tolerance_ / 100, 1e-13, 1e-9);
+  comms_.together([&] {
+    const CpuTimer timer(seconds);
+    mass(equation, state);
+  });
   // What is interpolated between the boundaries of other slices would spoil the solves that need none of it.
-  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise},
+  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise, *mass_},
                         matching.empty() ? covering : matching, anchor, state, own);
   seconds += recollection_->seconds();
   return &*recollection_;
+}
+
+const Reals &Memory::mass(Equation &equation, Vec like) {
+  if (mass_) return *mass_;
+  const Handle<Vec> first = duplicate(like);
+  copy_in(lead_.state(0).data(), first);
+  return mass_.emplace(lumped_mass(comms_, equation, start_, first));
 }
 
 void Memory::read(const KeptSolve &solve, PetscReal time, Part part, Vec values) {
@@ -151,7 +163,8 @@ void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec
   append_knot(equation, instant, owner, state, correction, false);
 }
 
-void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state,
+                            Vec correction) {
   add_start(equation, instant.time);
   append_knot(equation, instant, owner, state, correction, true);
 }
@@ -180,6 +193,12 @@ void Memory::append_knot(Equation &equation, const Instant &instant, int owner, 
   } catch (const PropagationFailure &failure) {
     comms_.meet_group_or_abort(failure.what());
     sound_ = false;
+  }
+  {
+    const Reals &divisors = mass(equation, state);
+    const WriteArray values(function);
+    std::transform(values.data(), values.data() + divisors.size(), divisors.begin(), values.data(),
+                   std::divides<>());
   }
   sound_ = sound_ && is_finite(function) && is_finite(state);
   const std::size_t length = local_size(state) + 1;
@@ -213,7 +232,8 @@ void Memory::write() {
     if (knot > 0 && knots_[knot].ends_slice) by_slice.push_back(0);
   }
   // Of the slices, only the slowest is on the critical path.
-  seconds -= std::accumulate(by_slice.begin(), by_slice.end(), 0.0) - *std::max_element(by_slice.begin(), by_slice.end());
+  seconds -= std::accumulate(by_slice.begin(), by_slice.end(), 0.0) -
+             *std::max_element(by_slice.begin(), by_slice.end());
   writer.commit();
 }
 

@@ -51,8 +51,11 @@ public:
   double seconds = 0;
 
 private:
+  /// Collective over one group.
+  const Reals &mass(Equation &equation, Vec like);
   void add_start(Equation &equation, PetscReal next_time);
-  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction, bool inner);
+  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction,
+                   bool inner);
 
   struct Knot {
     int owner;
@@ -79,6 +82,7 @@ private:
   Handle<Vec> start_state_;
   Trail lead_;
   std::vector<Knot> knots_;
+  std::optional<Reals> mass_;
   Handle<Vec> zero_, function_;
   bool sound_ = true;
 };

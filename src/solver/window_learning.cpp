@@ -11,14 +11,15 @@ WindowLearning::WindowLearning(const SolveContext &context, Equation &equation, 
   Memory *memory = settings.forecast.learned;
   if (memory == nullptr) return;
   const bool leads = method_.init == learned_method;
-  const bool guesses = wants_guesses(settings) && obstacle_to_learned_guesses(context.ts, settings.forecast).empty();
+  const bool guesses =
+      wants_guesses(settings) && obstacle_to_learned_guesses(context.ts, settings.forecast).empty();
   if (context.comms.groups() == 1 && settings.parareal.slices.value_or(1) == 1) {
     steps_.emplace(context.ts, *memory, slicing.boundary(1).time, leads && guesses);
     if (leads) method_.newton_guess = false;
     return;
   }
   slices_.emplace(*memory, context.comms, equation, slicing, initial, settings.parareal.stopping.rtol(),
- interiors_.emplace(context.ts, *memory, slicing, guesses));
+                  interiors_.emplace(context.ts, *memory, slicing, guesses));
   if (leads && slices_->solves() == 0) method_.init = init_without_memory(settings.forecast, method_);
   if (leads) memory->solves_used = std::max(memory->solves_used, slices_->solves());
 }
@@ -43,7 +44,8 @@ bool WindowLearning::wants_another_run(Iteration &iteration, const IterationResu
   if (slices_->misses_twin())
     context_.commentary.notice(
         "this case is very near a kept one, and the difference of their answers may be "
-        "off by more than 1%. For finite differences, tighten " + std::string(is_adaptive(context_.ts) ? "-ts_rtol" : "-ts_parareal_rtol"));
+        "off by more than 1%. For finite differences, tighten " +
+        std::string(is_adaptive(context_.ts) ? "-ts_rtol" : "-ts_parareal_rtol"));
   return false;
 }
 

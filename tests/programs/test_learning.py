@@ -45,6 +45,7 @@ class Learning(Case):
         self.assertGreater(reports[1]["iterations"], 0)
         self.assertEqual(reports[5]["iterations"], 0)
         self.assertLess(reports[5]["learned_error"], 1e-6)
+        self.assertTrue(0 < reports[5]["learning_seconds"] < reports[5]["critical_path_seconds"])
         self.assertRegex(reports[5]["out"], r"Learned from 5 solves, .*: 0 iterations, \d\d of 400 steps")
         self.assert_serial_answer(self.lessons[5][0], f"{on_line(5)} {SMALL}")
 
@@ -82,6 +83,33 @@ class Learning(Case):
             second = self.learn(memory, f"{nudged} {SLICED} -ts_parareal_rtol 1e-4", groups=2)[0]
             self.assertLess(distance(change, second - first), 0.01)
 
+    def test_bdf_gets_its_history_and_right_finite_differences(self):
+        memory, bdf = self.memory(empty=True), "-ts_type bdf -ts_adapt_type none"
+        for i in range(6):
+            first, report = self.learn(memory, f"{on_line(i)} {SLICED} {bdf}")
+            if i not in (0, 5):
+                continue
+            nudged = mu((1.6 + 0.01 * i, 0.022000022))
+            second = self.learn(memory, f"{nudged} {SLICED} {bdf}", groups=2)[0]
+            truths = [self.serial(BURGERS, f"{case} {SMALL} {bdf}")[0] for case in (on_line(i), nudged)]
+            self.assertLess(distance(truths[1] - truths[0], second - first), 0.01)
+        self.assertEqual(report["iterations"], 0)
+
+    def test_a_loose_solver_gets_no_guesses_that_would_spoil_finite_differences(self):
+        memory, cases = self.memory(empty=True), [f"-mu {a},0.023 {SMALL} -snes_rtol 1e-5" for a in (1.7, 1.7000017)]
+        first, second = (self.serial(BURGERS, f"{case} -ts_forecast_learn {memory}")[0] for case in cases)
+        truths = [self.serial(BURGERS, case)[0] for case in cases]
+        self.assertLess(distance(truths[1] - truths[0], second - first), 0.01)
+
+    def test_newton_guesses_in_long_slices(self):
+        memory = self.memory(empty=True)
+        for i in range(5):
+            self.learn(memory, f"{on_line(i)} {SMALL} -ts_parareal_slices 2")
+        state, report = self.learn(memory, f"{on_line(5)} {SMALL} -ts_parareal_verify", groups=2, space=2)
+        self.assertEqual(report["iterations"], 0)
+        self.assertLess(report["nonlinear_iterations"], 0.7 * report["serial_nonlinear_iterations"])
+        self.assert_serial_answer(state, f"{on_line(5)} {SMALL}")
+
     def test_newton_guesses_on_one_group(self):
         memory = self.memory(empty=True)
 
@@ -114,6 +142,26 @@ class Learning(Case):
         self.assertLess(report["critical_path_steps"], report["steps"] / 2)
         self.assertLess(distance(self.serial(program, f"{common} -mu {3 + 0.03 * i}")[0], state), 1e-5)
 
+    def test_adaptive_slices_lose_no_solve_and_reach_a_tight_tolerance(self):
+        memory, program = self.memory(empty=True), tutorial("advection-diffusion-reaction/ex3.c")
+        common = "-da_grid_x 30 -ts_max_time 0.1 -ts_exact_final_time matchstep -ts_max_steps 100000 -ts_parareal_slices 8"
+        for i in range(9):
+            case = f"{common} -ts_rtol 1e-10 -ts_atol 1e-10 -a {1 + 0.01 * i}"
+            state, report = self.learn(memory, case, program, groups=2 if i == 0 else 1)
+            self.assertEqual(report["learned_from"], i)
+        self.assertLess(report["learned_error"], 1e-9)
+        self.assertLess(distance(self.serial(program, case)[0], state), 1e-9)
+        # Steps with this tolerance are too rough for so small a difference.
+        loose = [self.learn(memory, f"{common} -ts_rtol 1e-6 -ts_atol 1e-6 -a {a}", program)[1] for a in (2, 2.000002)]
+        self.assertRegex(" ".join(loose[1]["notices"]), "finite differences, tighten -ts_rtol")
+
+    def test_a_parameter_of_the_mass_matrix(self):
+        memory, program = self.memory(empty=True), tutorial("power_grid/ex2.c")
+        for i in range(5):
+            case = f"-ts_dt 0.01 -ts_adapt_type none -ts_max_time 4 -Inertia {5 + 0.05 * i} -ts_parareal_slices 8"
+            report = self.learn(memory, case, program)[1]
+        self.assertLess(report["learned_error"], 1e-5)
+
     def test_an_optimizer_finds_the_same_optimum(self):
         program = BUILD / "bin" / "calibrate"
         options = f"-cells 50 -steps 200 {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_parareal_slices 4"
@@ -134,6 +182,11 @@ class Learning(Case):
         self.assert_fails(BURGERS, f"{SMALL} -ts_forecast_learn {file}", "names a folder")
         self.assertEqual(contents(memory), before)
 
+    def test_a_grid_of_another_shape_is_refused(self):
+        options = f"{PLUGIN} -ts_max_steps 2 -ts_dt 0.001 -ts_forecast_learn {self.memory(empty=True)}"
+        self.serial(tutorial("ex26.c"), f"{options} -da_grid_x 4 -da_grid_y 6")
+        self.assert_fails(tutorial("ex26.c"), f"{options} -da_grid_x 6 -da_grid_y 4", "another shape")
+
     def test_damage_is_reported(self):
         memory = self.memory()
         file = max(memory.iterdir())
@@ -148,7 +201,7 @@ class Learning(Case):
     def test_a_full_disk_or_a_kill_leaves_the_memory_whole(self):
         memory = self.memory()
         before = contents(memory)
-        # The limit ends the file after one whole write, and its signal kills the program at the next.
+        # The limit is met after the first records, and its signal kills the program.
         limited = (f"ulimit -c 0; ulimit -f 128; export PMIX_MCA_gds=hash; "
                    f"exec {BURGERS} {on_line(6)} {SMALL} -ts_forecast_learn {memory}")
         full = run("sh", f"-c \"trap '' XFSZ; {limited}\"")
@@ -175,3 +228,9 @@ class Learning(Case):
         report = self.learn(memory, "-cells 10 -steps 20 -mu 1.65,0.022 -ts_parareal_slices 4")[1]
         self.assertEqual(report["learned_from"], 2)
         self.assertLess(report["learned_error"], 1e-3)
+
+    def test_format_version_1_with_states_inside_slices(self):
+        memory = Path(shutil.copytree(ROOT / "tests/fixtures/version1-inside.memory", self.memory(empty=True)))
+        self.assertIn("steps: 60, with 9 states, of which 4 gave slices their start", run(TOOL, f"info {memory}").out)
+        report = self.learn(memory, "-cells 10 -steps 60 -ts_type bdf -ts_adapt_type none -mu 1.65,0.022", groups=2)[1]
+        self.assertEqual(report["iterations"], 0)
