@@ -24,15 +24,24 @@ struct Outline {
   /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's.
   PetscReal miss = -1;
   PetscReal models_miss = -1;
-  /// Whether the knots are boundaries of slices, and so have corrections.
+  /// Whether the solve had slices, and which knots then have no correction, since no slice started from them.
   bool sliced = false;
+  std::vector<bool> inside;
 
-  int parts() const { return sliced ? 3 : 2; }
+  bool is_inside(PetscInt knot) const { return !inside.empty() && inside[knot]; }
+  bool has_correction(PetscInt knot) const { return sliced && !is_inside(knot); }
+  int parts(PetscInt knot) const { return has_correction(knot) ? 3 : 2; }
 };
 
-/// The vectors at a knot: the best state that was known, F(t, state, 0), and what that state has more than
-/// the one that the slice started from.
+/// The vectors at a knot: the best state that was known, F(t, state, 0) over the lumped mass, and what that
+/// state has more than the one that the slice started from.
 enum class Part { state, function, correction };
+
+/// The first two records of a file, but for its first words.
+Integers header_of(const Discretization &discretization, const Outline &outline);
+Reals values_of(const Outline &outline);
+/// Where the vectors of each knot begin, and where the file ends.
+std::vector<Words> places_of_knots(const Outline &outline, Words unknowns);
 
 /// Collective. The vectors must follow, knot by knot.
 void write_outline(RecordWriter &writer, const Discretization &discretization, const Outline &outline);
@@ -47,18 +56,23 @@ public:
   const Discretization &discretization() const { return discretization_; }
   const Outline &outline() const { return outline_; }
   bool covers(PetscReal time) const;
-  bool has_knot(PetscReal time) const;
+  bool has_knots(const Reals &times) const;
+  bool has_corrections(const Reals &times) const;
 
   /// Collective. This rank's rows at a knot, in the order of files.
   void read(MPI_Comm comm, RowRange rows, PetscInt knot, Part part, PetscScalar *values) const;
   /// Collective. This rank's rows in the program's order, interpolated between knots.
   void read_at(MPI_Comm comm, Ordering &ordering, PetscReal time, Part part, PetscScalar *values) const;
+  /// Collective. Adds `weight` times the state at each of the increasing `times` to a column of `values`, in
+  /// the order of files.
+  void add_states(MPI_Comm comm, RowRange rows, const Reals &times, PetscReal weight,
+                  PetscScalar *values) const;
 
 private:
   std::unique_ptr<RecordReader> file_;
   Discretization discretization_;
   Outline outline_;
-  Words first_vector_ = 0;
+  std::vector<Words> places_;
 };
 
 } // namespace pintcast

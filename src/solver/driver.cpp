@@ -47,6 +47,7 @@ void Driver::observe(PetscInt step, PetscReal time, Vec state) {
   }
   if (guesses_ && step > last_step_) guesses_->step_taken(time, state);
   if (learned_steps_ && step > last_step_) learned_steps_->step_taken(time, state);
+  if (memory_ && phase_ == Phase::parallel) memory_->step_taken(time, state);
   last_step_ = step;
   record(time, state);
   if (at_end_ && !in_own_loop_) end_solve();
@@ -129,7 +130,8 @@ void Driver::begin_serial() {
 }
 
 void Driver::open_memory() {
-  settings.forecast.learned = &memory_.emplace(ts_, *comms_, settings.forecast.learn);
+  settings.forecast.learned =
+      &memory_.emplace(ts_, *comms_, settings.forecast.learn, settings.parareal.stopping);
   first_iteration_ = asked(TSGetSNESIterations, ts_);
 }
 
@@ -139,7 +141,7 @@ bool Driver::begin_serial_learning() {
     notify_once("with several time groups, only a parallel solve learns. Add -ts_parareal");
     return false;
   }
-  const std::string obstacle = obstacle_to_guesses(ts_);
+  const std::string obstacle = obstacle_to_learned_guesses(ts_, settings.forecast);
   if (!obstacle.empty())
     notify_once("a serial solve gains from its memory by Newton guesses, but " + obstacle);
   comms_.emplace(comm_of(ts_), MPI_COMM_SELF);

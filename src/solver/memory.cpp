@@ -2,6 +2,7 @@
 
 #include "internals/progress.hpp"
 #include "internals/ts_state.hpp"
+#include "model/kept_solve_writer.hpp"
 #include "parareal/components.hpp"
 #include "support/clock.hpp"
 #include "support/log_event.hpp"
@@ -13,7 +14,12 @@ namespace {
 
 /// A solve of very many windows is kept only this far.
 constexpr PetscInt most_kept_knots = 4096;
-constexpr int knot_tag = 14;
+
+PetscReal tolerance_of(TS ts, const Stopping &stopping) {
+  PetscReal per_step = 0;
+  check(TSGetTolerances(ts, nullptr, nullptr, &per_step, nullptr));
+  return is_adaptive(ts) ? per_step : stopping.rtol();
+}
 
 void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
   values.resize(static_cast<std::size_t>(comms.largest(static_cast<PetscReal>(values.size()))));
@@ -23,14 +29,16 @@ void broadcast_from_speaker(const SpaceTime &comms, Reals &values) {
 
 } // namespace
 
-Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path)
+Memory::Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping)
     : comms_(comms), folder_(path), ordering_(dm_of(ts), solution_of(ts)),
       discretization_(Discretization::of(dm_of(ts), ordering_)), start_(current_instant(ts)),
-      start_state_(copy_of(solution_of(ts))) {
+      tolerance_(tolerance_of(ts, stopping)), start_state_(copy_of(solution_of(ts))),
+      lead_(std::min<PetscInt>(64, knots_that_fit(start_state_) / 4)) {
   require(!is_second_order(ts), PETSC_ERR_SUP,
           "Forecasts do not support second-order equations. Remove -ts_forecast_learn");
   const Logged logged(Event::load);
   const CpuTimer timer(seconds);
+  lead_.add(start_.time, start_state_);
   open_solves();
   if (!solves_.empty()) outline.models_miss = solves_.back().outline().models_miss;
 }
@@ -87,6 +95,11 @@ const KeptSolve *Memory::newest_from(PetscReal time) const {
   return nullptr;
 }
 
+PetscInt Memory::solves_with_knots(const Reals &times) const {
+  const auto has_them = [&](const KeptSolve &solve) { return solve.has_knots(times); };
+  return static_cast<PetscInt>(std::count_if(solves_.begin(), solves_.end(), has_them));
+}
+
 bool Memory::beats_model() const {
   if (solves_.empty()) return false;
   const Outline &last = solves_.back().outline();
@@ -100,59 +113,99 @@ Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state,
   for (const KeptSolve &solve : solves_) {
     if (!solve.covers(anchor) || !solve.covers(times.back())) continue;
     covering.push_back(&solve);
-    const auto is_knot = [&](PetscReal time) { return solve.has_knot(time); };
-    if (!solve.outline().sliced || (is_knot(anchor) && std::all_of(times.begin(), times.end(), is_knot)))
+    if (!solve.outline().sliced || (solve.has_knots({anchor}) && solve.has_knots(times)))
       matching.push_back(&solve);
   }
   if (covering.empty()) return nullptr;
+  // Solves are no smoother in their parameters than Newton's method leaves them, unless more is asked.
+  const PetscReal noise = std::clamp<PetscReal>(tolerance_ / 100, 1e-13, 1e-9);
+  comms_.together([&] {
+    const CpuTimer timer(seconds);
+    mass(equation, state);
+  });
   // What is interpolated between the boundaries of other slices would spoil the solves that need none of it.
-  recollection_.emplace(Recollection::Context{comms_, equation, ordering_},
+  recollection_.emplace(Recollection::Context{comms_, equation, ordering_, noise, *mass_},
                         matching.empty() ? covering : matching, anchor, state, own);
   seconds += recollection_->seconds();
   return &*recollection_;
+}
+
+const Reals &Memory::mass(Equation &equation, Vec like) {
+  if (mass_) return *mass_;
+  const Handle<Vec> first = duplicate(like);
+  copy_in(lead_.state(0).data(), first);
+  return mass_.emplace(lumped_mass(comms_, equation, start_, first));
 }
 
 void Memory::read(const KeptSolve &solve, PetscReal time, Part part, Vec values) {
   solve.read_at(comms_.space(), ordering_, time, part, WriteArray(values).data());
 }
 
+void Memory::step_taken(PetscReal time, Vec state) {
+  if (start_state_ != nullptr) lead_.add(time, state);
+}
+
 void Memory::go_back_to(PetscReal time) {
   const auto kept =
       std::lower_bound(outline.times.begin(), outline.times.end(), time) - outline.times.begin();
   for (Reals *list : {&outline.times, &outline.step_sizes, &outline.steps}) list->resize(kept);
+  outline.inside.resize(kept);
   knots_.resize(kept);
 }
 
-void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
-  if (const Handle<Vec> first = std::move(start_state_); first != nullptr && instant.time > start_.time)
-    append_knot(equation, start_, 0, first, nullptr);
-  append_knot(equation, instant, owner, state, correction);
+void Memory::add_start(Equation &equation, PetscReal next_time) {
+  if (const Handle<Vec> first = std::move(start_state_); first != nullptr && next_time > start_.time)
+    append_knot(equation, start_, 0, first, nullptr, false);
 }
 
-void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+void Memory::add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction) {
+  add_start(equation, instant.time);
+  append_knot(equation, instant, owner, state, correction, false);
+}
+
+void Memory::add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state,
+                            Vec correction) {
+  add_start(equation, instant.time);
+  append_knot(equation, instant, owner, state, correction, true);
+}
+
+void Memory::append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction,
+                         bool inner) {
   const auto steps = static_cast<PetscReal>(instant.step - start_.step);
   if (count(knots_) == most_kept_knots) return;
   if (!knots_.empty() && (instant.time <= outline.times.back() || steps <= outline.steps.back())) return;
   outline.times.push_back(instant.time);
   outline.step_sizes.push_back(instant.dt);
   outline.steps.push_back(steps);
-  Reals &rows = knots_.emplace_back(Knot{owner, {}}).rows;
+  outline.inside.push_back(inner && correction == nullptr);
+  Reals &rows = knots_.emplace_back(Knot{owner, outline.sliced && !inner, {}}).rows;
   if (owner != comms_.group()) return;
 
-  const Handle<Vec> zero = duplicate(state);
-  const Handle<Vec> function = duplicate(state);
-  check(VecZeroEntries(zero));
+  if (zero_ == nullptr) {
+    zero_ = duplicate(state);
+    function_ = duplicate(state);
+    check(VecZeroEntries(zero_));
+  }
+  Vec zero = zero_;
+  Vec function = function_;
   try {
     equation.speculate([&] { equation.residual(instant.time, state, zero, function); });
   } catch (const PropagationFailure &failure) {
     comms_.meet_group_or_abort(failure.what());
     sound_ = false;
   }
+  {
+    const Reals &divisors = mass(equation, state);
+    const WriteArray values(function);
+    std::transform(values.data(), values.data() + divisors.size(), divisors.begin(), values.data(),
+                   std::divides<>());
+  }
   sound_ = sound_ && is_finite(function) && is_finite(state);
-  const std::size_t length = local_size(state);
-  const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero.get()};
-  rows.resize(outline.parts() * length);
-  for (int part = 0; part < outline.parts(); ++part)
+  const std::size_t length = local_size(state) + 1;
+  const std::array<Vec, 3> parts{state, function, correction != nullptr ? correction : zero};
+  const int kept_parts = outline.parts(count(knots_) - 1);
+  rows.resize(kept_parts * length);
+  for (int part = 0; part < kept_parts; ++part)
     copy_out(ordering_.to_file(parts[part]), rows.data() + part * length);
 }
 
@@ -161,36 +214,27 @@ std::string Memory::keep() {
   const Logged logged(Event::record);
   const CpuTimer timer(seconds);
   if (comms_.largest(sound_ ? 0 : 1) > 0) return "the function cannot be evaluated with a rate of zero";
-  if (const auto error = share_error(comms_.time(), write())) return error->what();
+  if (const auto error = attempt([&] { write(); })) return error->what();
   if (comms_.speaks()) forget_surplus();
   return "";
 }
 
-/// The first group writes, and takes the others' knots one at a time.
-std::optional<Error> Memory::write() {
-  const std::size_t length = ordering_.rows().count;
-  const int knot_length = message_length(outline.parts() * length);
-  if (comms_.group() > 0) {
-    for (const Knot &knot : knots_)
-      if (knot.owner == comms_.group())
-        check_mpi(MPI_Ssend(knot.rows.data(), knot_length, MPIU_REAL, 0, knot_tag, comms_.time()));
-    return std::nullopt;
+void Memory::write() {
+  Reals number{MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back())};
+  broadcast_from_speaker(comms_, number);
+  KeptSolveWriter writer(comms_, folder_.file_of(number[0]), discretization_, outline, ordering_.rows());
+  Reals by_slice(1);
+  for (PetscInt knot = 0; knot < count(knots_); ++knot) {
+    if (knots_[knot].owner == comms_.group()) {
+      const CpuTimer timer(by_slice.back());
+      writer.add(knot, knots_[knot].rows);
+    }
+    if (knot > 0 && knots_[knot].ends_slice) by_slice.push_back(0);
   }
-  const std::string name =
-      folder_.file_of(MemoryFolder::number_after(numbers_.empty() ? 0 : numbers_.back()));
-  std::optional<RecordWriter> writer;
-  std::optional<Error> error = attempt([&] { writer.emplace(comms_.space(), name); });
-  if (writer) write_outline(*writer, discretization_, outline);
-  Reals received(knot_length);
-  for (const Knot &knot : knots_) {
-    if (knot.owner > 0)
-      check_mpi(MPI_Recv(received.data(), knot_length, MPIU_REAL, knot.owner, knot_tag, comms_.time(),
-                         MPI_STATUS_IGNORE));
-    const Reals &rows = knot.owner > 0 ? received : knot.rows;
-    for (int part = 0; writer && part < outline.parts(); ++part)
-      writer->distributed(rows.data() + part * length, ordering_.rows().count);
-  }
-  return writer ? attempt([&] { writer->commit(); }) : error;
+  // Of the slices, only the slowest is on the critical path.
+  seconds -= std::accumulate(by_slice.begin(), by_slice.end(), 0.0) -
+             *std::max_element(by_slice.begin(), by_slice.end());
+  writer.commit();
 }
 
 /// Solves that the last forecast could not use go first, from the oldest on.

@@ -2,7 +2,8 @@
 
 #include "forecast/recollection.hpp"
 #include "model/memory_folder.hpp"
-#include "support/instant.hpp"
+#include "parareal/stopping.hpp"
+#include "solver/learned_trail.hpp"
 
 namespace pintcast {
 
@@ -10,10 +11,13 @@ namespace pintcast {
 class Memory {
 public:
   /// Collective over all groups. `ts` is about to take its first step.
-  Memory(TS ts, const SpaceTime &comms, const std::string &path);
+  Memory(TS ts, const SpaceTime &comms, const std::string &path, const Stopping &stopping);
 
   /// The newest solve that goes on from this time, or null.
   const KeptSolve *newest_from(PetscReal time) const;
+  PetscInt solves_with_knots(const Reals &times) const;
+  /// The relative one of an adaptive step, or else of the iteration.
+  PetscReal tolerance() const { return tolerance_; }
   /// Whether its forecasts are to be preferred to those of a trained model.
   bool beats_model() const;
 
@@ -24,10 +28,17 @@ public:
   /// Collective over one group.
   void read(const KeptSolve &solve, PetscReal time, Part part, Vec values);
 
+  /// For steps that all groups take alike. Those before the first window are its lead.
+  void step_taken(PetscReal time, Vec state);
+  const Trail &lead() const { return lead_; }
+  PetscInt first_step() const { return start_.step; }
+
   /// Drops the knots from this time on, which the program did not accept.
   void go_back_to(PetscReal time);
   /// All groups announce each knot in turn, and the owner alone gives vectors. The correction may be null.
   void add_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+  /// The same for a knot inside a slice, which has a correction on all groups or on none.
+  void add_inner_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
   /// Collective over all groups. Writes the knots as a new solve, and forgets those that help least. Returns
   /// why that failed, or nothing.
   std::string keep();
@@ -40,17 +51,22 @@ public:
   double seconds = 0;
 
 private:
-  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction);
+  /// Collective over one group.
+  const Reals &mass(Equation &equation, Vec like);
+  void add_start(Equation &equation, PetscReal next_time);
+  void append_knot(Equation &equation, const Instant &instant, int owner, Vec state, Vec correction,
+                   bool inner);
 
   struct Knot {
     int owner;
-    /// This rank's rows of each part, in the order of files.
+    bool ends_slice;
+    /// This rank's rows of each part, in the order of files, and a spare entry after each.
     Reals rows;
   };
 
   void open_solves();
   void require_same_problem(const KeptSolve &solve) const;
-  std::optional<Error> write();
+  void write();
   void forget_surplus() const;
 
   const SpaceTime &comms_;
@@ -60,10 +76,14 @@ private:
   Reals numbers_;
   std::vector<KeptSolve> solves_;
   std::optional<Recollection> recollection_;
-  /// Until the first knot is added.
   Instant start_;
+  PetscReal tolerance_;
+  /// Until the first knot is added.
   Handle<Vec> start_state_;
+  Trail lead_;
   std::vector<Knot> knots_;
+  std::optional<Reals> mass_;
+  Handle<Vec> zero_, function_;
   bool sound_ = true;
 };
 

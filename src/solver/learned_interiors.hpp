@@ -1,0 +1,84 @@
+#pragma once
+
+#include "propagators/fine_stepper.hpp"
+#include "solver/learned_course.hpp"
+#include "solver/memory.hpp"
+
+#include <map>
+
+namespace pintcast {
+
+/// The memory's part inside the slices of a window. It gives Newton guesses and an integrator's history, and
+/// collects the states from which later solves get these, and their slices.
+class LearnedInteriors : private StepKeeper {
+public:
+  /// `guesses` tells whether the integrator can take any.
+  LearnedInteriors(TS ts, Memory &memory, const Slicing &slicing, bool guesses);
+
+  /// Collective over one group. Forecasts what the newest solve has states for.
+  /// A `twin`, which may be null, is a solve whose errors are to be repeated.
+  void forecast(PetscInt slice, Recollection &recollection, const KeptSolve *twin);
+  /// The slices must be final. Without `forecasts` it only watches.
+  void help(FineStepper::Helpers &helpers, bool forecasts);
+  void step_taken();
+  /// Collective over one group. Gives the history at the end of a slice the error that the twin's had, and
+  /// returns by how much that differs from what the next slice ran with.
+  PetscReal follow_twin(PetscInt slice, const KeptSolve &twin);
+  /// Collective over all groups. The next sweep is a first one again, from those histories.
+  void start_anew(const SpaceTime &comms);
+
+  enum class Use { new_slices, guesses, history };
+  /// A state of the last run of a slice. The steps count from the start of that.
+  struct Sample {
+    Instant instant;
+    const Reals &rows;
+    Use use;
+    /// For a history: what it has more than the one that the next slice ran with.
+    Reals correction;
+  };
+  /// Of one of this group's slices, in order. It `hands_over` if the next went on from it exactly.
+  std::vector<Sample> samples(PetscInt slice, bool hands_over) const;
+  bool has_samples(PetscInt slice) const;
+  /// The size of its first step, or zero.
+  PetscReal first_step(PetscInt slice) const;
+  /// Whether any slice may have samples that are needed. All groups agree.
+  bool needs_samples() const { return guesses_ || history_length_ > 0; }
+
+private:
+  struct Slice {
+    std::optional<LearnedCourse> course;
+    /// Histories have a column for each of history_times(), less the state at the boundary. These are the
+    /// ones forecast for its start and its end, the one that it ended with, and the one that the next ran
+    /// with.
+    Matrix before, after, reached, used;
+    std::optional<Trail> trail;
+    std::vector<std::pair<Instant, Reals>> last_steps;
+  };
+
+  void begin_slice(PetscInt slice) override;
+  bool keeps_all() const override { return keeper_->keeps_all(); }
+  void before_step() override { keeper_->before_step(); }
+  void after_step(PetscInt steps_into_slice) override { keeper_->after_step(steps_into_slice); }
+  void end_slice() override { keeper_->end_slice(); }
+
+  PetscInt knots_for_guesses(PetscReal steps) const;
+  void forecast_course(PetscInt slice, Recollection &recollection, const Outline &kept);
+  Reals history_times(PetscInt boundary) const;
+  Matrix forecast_history(PetscInt boundary, Recollection &recollection, const KeptSolve *twin) const;
+  void repeat_error(const KeptSolve &twin, const Reals &times, Matrix &history) const;
+  void close_history(Slice &own) const;
+  void earlier_state(PetscReal time, Vec state);
+
+  TS ts_;
+  Memory &memory_;
+  const Slicing &slicing_;
+  bool guesses_;
+  PetscInt history_length_;
+  /// The one that this stands in front of, to hear which slice runs.
+  StepKeeper *keeper_ = nullptr;
+  std::map<PetscInt, Slice> slices_;
+  PetscInt running_ = 0;
+  std::optional<NewtonGuess> guess_;
+};
+
+} // namespace pintcast
