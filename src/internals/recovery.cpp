@@ -105,9 +105,7 @@ public:
 
 private:
   static PetscErrorCode unlocking(Vec state, PetscErrorCode code) {
-    PetscInt locks = 0;
-    if (code != PETSC_SUCCESS && VecLockGet(state, &locks) == PETSC_SUCCESS && locks > 0)
-      (void)VecLockReadPop(state);
+    if (code != PETSC_SUCCESS && locks_on(state) > 0) (void)VecLockReadPop(state);
     return code;
   }
 
