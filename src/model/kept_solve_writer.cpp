@@ -10,7 +10,7 @@
 namespace pintcast {
 namespace {
 
-constexpr Words word_size = sizeof(Words);
+constexpr Words bytes_per_word = sizeof(Words);
 
 } // namespace
 
@@ -45,7 +45,7 @@ void KeptSolveWriter::create(const Discretization &discretization, const Outline
   const auto write_record = [&](auto words) {
     const std::uint64_t sum = encode_words(words.data(), words.size(), place);
     words.emplace_back();
-    std::memcpy(&words.back(), &sum, word_size);
+    std::memcpy(&words.back(), &sum, bytes_per_word);
     swap_words(&words.back(), 1);
     write(std::exchange(place, place + count(words)), words.data(), count(words));
   };
@@ -53,7 +53,7 @@ void KeptSolveWriter::create(const Discretization &discretization, const Outline
   for (const Words field : header_of(discretization, outline)) header.push_back(field);
   write_record(header);
   write_record(values_of(outline));
-  require_success(ftruncate(draft_.descriptor, places_.back() * word_size) == 0);
+  require_success(ftruncate(draft_.descriptor, places_.back() * bytes_per_word) == 0);
 }
 
 void KeptSolveWriter::require_success(bool success) const {
@@ -63,9 +63,9 @@ void KeptSolveWriter::require_success(bool success) const {
 }
 
 void KeptSolveWriter::write(Words start, const void *words, Words length) const {
-  for (Words done = 0; done < length * word_size;) {
+  for (Words done = 0; done < length * bytes_per_word;) {
     const ssize_t wrote = pwrite(draft_.descriptor, static_cast<const char *>(words) + done,
-                                 length * word_size - done, start * word_size + done);
+                                 length * bytes_per_word - done, start * bytes_per_word + done);
     require_success(wrote > 0 || errno == EINTR);
     done += std::max<ssize_t>(wrote, 0);
   }
@@ -84,7 +84,7 @@ void KeptSolveWriter::add(PetscInt knot, Reals &parts) {
   const bool ends_records = rows_.first + rows_.count == unknowns_;
   failure_ = attempt([&] {
     for (int part = 0; part < number; ++part) {
-      std::memcpy(&parts[part * length + rows_.count], &sums[part], word_size);
+      std::memcpy(&parts[part * length + rows_.count], &sums[part], bytes_per_word);
       write(start_of(part), &parts[part * length], ends_records ? length : rows_.count);
     }
   });

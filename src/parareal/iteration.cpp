@@ -26,12 +26,8 @@ IterationResult Iteration::run(IterationListener &listener, PetscReal spent) {
   IterationResult result;
   for (PetscInt k = 0; judge.verdict() == Verdict::iterate || judge.verdict() == Verdict::finish_serially;
        ++k) {
-    Sweep sweep{k,
-                k == 0 ? slicing.slices() : result.slices(),
-                judge.verdict() == Verdict::finish_serially,
-                false,
-                Tangent::brisk,
-                std::vector<SliceRecord>(slicing.slices())};
+    Sweep sweep{k, k == 0 ? slicing.slices() : result.slices(), judge.verdict() == Verdict::finish_serially,
+                false, std::vector<SliceRecord>(slicing.slices())};
     if (k == 0)
       initialize_starts(own_, components_, sweep);
     else if (!sweep.serial && judge.corrects_by_tangent(result.sweeps.back()))

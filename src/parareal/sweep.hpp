@@ -70,8 +70,8 @@ struct Sweep {
   bool serial = false;
   /// Whether the tangent has carried its jumps along.
   bool linearized = false;
-  Tangent::Care care = Tangent::brisk;
   std::vector<SliceRecord> slices;
+  Tangent::Care care = Tangent::brisk;
 
   const Tangent::Outlook &outlook(PetscInt slice) const { return slices[slice].outlooks[care]; }
   /// The paper's e(k).
