@@ -1,6 +1,7 @@
 #pragma once
 
 #include "parareal/gauge.hpp"
+#include "support/instant.hpp"
 
 #include <functional>
 #include <optional>
@@ -32,6 +33,16 @@ public:
 /// within `length` of time. Collective over one group; may throw a PropagationFailure.
 using Response =
     std::function<void(PetscReal time, Vec state, Vec rate, PetscReal length, Matrix &residuals)>;
+
+/// Gives the state at any time.
+using Course = std::function<void(PetscReal time, Vec state)>;
+
+/// Shows how the integrator leaves a course. Collective over one group; may throw a PropagationFailure.
+struct StepProbe {
+  /// Starts on the course, takes `steps` steps that lead to `end`, and shows the state after each.
+  std::function<void(const Instant &end, const Course &course, const StateObserver &observer)> run;
+  PetscInt steps = 0;
+};
 
 /// Takes the first fine steps of a slice. Collective over one group.
 class Sampler {

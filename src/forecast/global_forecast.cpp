@@ -29,14 +29,15 @@ Cost GlobalForecast::fit_first_steps(Vec initial) {
   return cost;
 }
 
-Cost GlobalForecast::fit_equation(const Response &response) {
+Cost GlobalForecast::fit_equation(const Response &response, const StepProbe &probe) {
   const Logged logged(Event::fit);
   Cost cost;
   if (!forecast_ || fit_ != Fit::residual) return cost;
   ResidualFit fit =
-      fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_, response);
+      fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_, response, probe);
   forecast_ = std::move(fit.forecast);
   cost.seconds = fit.seconds;
+  cost.steps = fit.steps;
   return cost;
 }
 

@@ -25,7 +25,7 @@ public:
   std::string name() const override { return "global"; }
   /// Call both, in this order. Collective over all groups.
   Cost fit_first_steps(Vec initial);
-  Cost fit_equation(const Response &response);
+  Cost fit_equation(const Response &response, const StepProbe &probe);
   bool covers(PetscInt boundary) const override;
   void state_at(PetscInt boundary, Vec state) override;
   void predict(PetscReal time, Vec state) const;

@@ -12,6 +12,7 @@ namespace {
 
 constexpr PetscInt fewest_points = 16;
 constexpr int most_evaluations = 8;
+constexpr PetscReal least_steps_per_probed = 10;
 /// Points stay in memory between iterations up to this many numbers per rank.
 constexpr double cache_limit = 1.6e7;
 
@@ -21,7 +22,15 @@ struct Site {
   std::optional<PetscReal> step;
   /// The time that it stands for.
   PetscReal reach;
-  std::optional<ResidualPoint> point;
+  std::optional<ResidualPoint> point{};
+  /// This rank's rows of what the integrator's own steps leave of the differential equation, if known.
+  Reals defect{};
+
+  Matrix residuals(const Matrix &moves) const {
+    Matrix values = point->evaluate(moves);
+    axpy(count(defect), -1, defect.data(), values.column(0));
+    return values;
+  }
 };
 
 /// This group's share of the steps at which the residual is taken.
@@ -48,9 +57,9 @@ std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, cons
       const auto point = static_cast<PetscReal>(i);
       if (!at_step_ends)
         sites.push_back(
-            {slice, start.time + length * fraction(point - 0.5), std::nullopt, reach, std::nullopt});
+            {slice, start.time + length * fraction(point - 0.5), std::nullopt, reach});
       else if (step_of(point) > step_of(point - 1))
-        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, reach, std::nullopt});
+        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, reach});
     }
   }
   return sites;
@@ -97,7 +106,7 @@ class GaussNewton {
 public:
   GaussNewton(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
               const Forecast &start)
-      : comms_(comms), setting_(equation, anchor_state, start),
+      : comms_(comms), slicing_(slicing), setting_(equation, anchor_state, start),
         sites_(own_sites(comms, slicing, start, global_size(anchor_state),
                          !slicing.adaptive() && equation.theta_formula())),
         slice_seconds_(slicing.slices()) {
@@ -106,10 +115,9 @@ public:
     cached_sites_ = static_cast<PetscInt>(std::min(cache_limit / point_size, 1e6));
   }
 
-  /// How far to move in each direction.
-  Matrix minimize() {
-    const PetscInt directions = setting_.combinations.columns() - 1;
-    Matrix best(directions, 1);
+  /// How far to move in each direction, starting from `best`.
+  Matrix minimize(Matrix best) {
+    const PetscInt directions = best.rows();
     Matrix step(directions, 1);
     PetscReal lowest = std::numeric_limits<PetscReal>::infinity();
     for (int evaluation = 0; evaluation < most_evaluations; ++evaluation) {
@@ -131,13 +139,31 @@ public:
     return best;
   }
 
+  /// Fixed steps miss the differential equation by their own error, and so must a forecast of them. Returns
+  /// the steps that it took to measure that in one slice.
+  PetscReal measure_defects(const Forecast &forecast, const StepProbe &probe) {
+    const auto steps = static_cast<PetscReal>(probe.steps);
+    Reals taken(slice_seconds_.size());
+    const bool usable = for_own_sites([&](Site &site) {
+      Instant end = slicing_.boundary(site.slice);
+      if (site.reach < least_steps_per_probed * steps * end.dt) return;
+      end.step += static_cast<PetscInt>((site.time - end.time) / end.dt);
+      end.time = site.time;
+      site.defect = defect_of_steps(setting_, forecast, probe, end);
+      taken[site.slice] += steps;
+    });
+    if (reduced(comms_.time(), MPI_MIN, usable ? 1 : 0) == 0)
+      for (Site &site : sites_) site.defect.clear();
+    return reduced(comms_.time(), MPI_MAX, *std::max_element(taken.begin(), taken.end()));
+  }
+
   /// One more step, on the errors that the residuals cause. Sites where no combination does well, as in a
   /// fast transition, are kept from spoiling the others.
   void refine(Matrix &moves, const Response &response) {
     const PetscInt columns = moves.rows() + 1;
     std::vector<Matrix> products(slice_seconds_.size(), Matrix(columns, columns));
     const bool usable = for_own_sites([&](Site &site) {
-      const Matrix values = site.point->evaluate_as_errors(moves, response, site.reach);
+      const Matrix values = site.point->as_errors(site.residuals(moves), moves, response, site.reach);
       multiply_into(transposed(values), values, products[site.slice].data(), 1);
     });
     if (reduced(comms_.time(), MPI_MIN, usable ? 1 : 0) == 0) return;
@@ -158,7 +184,7 @@ private:
   Matrix residual_products(const Matrix &moves) {
     Matrix products(moves.rows() + 1, moves.rows() + 1);
     const bool usable = for_own_sites([&](Site &site) {
-      const Matrix values = site.point->evaluate(moves);
+      const Matrix values = site.residuals(moves);
       multiply_into(transposed(values), values, products.data(), 1);
     });
     if (!usable) products(0, 0) = std::numeric_limits<PetscReal>::infinity();
@@ -194,6 +220,7 @@ private:
   }
 
   const SpaceTime &comms_;
+  const Slicing &slicing_;
   ResidualPoint::Setting setting_;
   std::vector<Site> sites_;
   PetscInt cached_sites_ = 0;
@@ -204,18 +231,25 @@ private:
 } // namespace
 
 ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
-                         const Forecast &start, const Response &response) {
+                         const Forecast &start, const Response &response, const StepProbe &probe) {
   double seconds = 0;
   std::optional<GaussNewton> solver;
   {
     const CpuTimer timer(seconds);
     solver.emplace(comms, slicing, equation, anchor_state, start);
   }
-  Matrix moves = solver->minimize();
+  const auto moved_by = [&](const Matrix &moves) {
+    Matrix weights = start.weights();
+    weights.add(1, multiply(start.model().directions, moves));
+    return Forecast(start.model(), start.anchor(), std::move(weights));
+  };
+  Matrix moves = solver->minimize(Matrix(start.model().directions.columns(), 1));
   if (response) solver->refine(moves, response);
-  Matrix weights = start.weights();
-  weights.add(1, multiply(start.model().directions, moves));
-  return {Forecast(start.model(), start.anchor(), std::move(weights)), seconds + solver->seconds()};
+  const bool probed = probe.run && !slicing.adaptive() && !equation.theta_formula();
+  const PetscReal steps = probed ? solver->measure_defects(moved_by(moves), probe) : 0;
+  if (steps > 0 && response) solver->refine(moves, response);
+  if (steps > 0 && !response) moves = solver->minimize(moves);
+  return {moved_by(moves), seconds + solver->seconds(), steps};
 }
 
 } // namespace pintcast

@@ -24,6 +24,31 @@ ResidualPoint::Setting::Setting(Equation &solved, Vec anchored, const Forecast &
   combinations.place(0, 1, model.directions);
 }
 
+Reals defect_of_steps(ResidualPoint::Setting &setting, const Forecast &forecast, const StepProbe &probe,
+                      const Instant &end) {
+  const Basis &basis = *setting.model.prolongation;
+  const Course course = [&](PetscReal time, Vec state) {
+    check(VecCopy(setting.anchor_state, state));
+    basis.add_combination(forecast.change_at(time), state);
+  };
+  // The steps have the forecast's rate, plus that at which they leave it.
+  Vec departure = setting.result;
+  check(VecZeroEntries(departure));
+  probe.run(end, course, [&](PetscReal time, Vec state) {
+    check(VecCopy(departure, setting.rate));
+    course(time, departure);
+    check(VecAYPX(departure, -1, state));
+    check(VecAXPBY(setting.rate, 1 / end.dt, -1 / end.dt, departure));
+    check(VecCopy(state, setting.state));
+  });
+  const Matrix rates = multiply(setting.model.traces.rate_at(end.time), forecast.weights());
+  basis.add_combination(rates.top(setting.model.modes()), setting.rate);
+  setting.equation.residual(end.time, setting.state, setting.rate, setting.result);
+  Reals defect(local_size(setting.result));
+  copy_out(setting.result, defect.data());
+  return defect;
+}
+
 ResidualPoint::ResidualPoint(Setting &setting, PetscReal time, std::optional<PetscReal> step)
     : setting_(&setting), sizes_(setting.combinations.columns()) {
   const Traces &traces = setting.model.traces;
@@ -69,9 +94,8 @@ void ResidualPoint::add_residual(const Term &term, PetscReal factor, PetscScalar
   axpy(rates_.rows(), factor * term.weight, ReadArray(setting_->result).data(), sum);
 }
 
-Matrix ResidualPoint::evaluate_as_errors(const Matrix &moves, const Response &response,
+Matrix ResidualPoint::as_errors(Matrix result, const Matrix &moves, const Response &response,
                                          PetscReal length) const {
-  Matrix result = evaluate(moves);
   const Matrix mixture = with_start(moves);
   copy_in(multiply(terms_.back().states, mixture).data(), setting_->state);
   copy_in(multiply(rates_, mixture).data(), setting_->rate);

@@ -28,9 +28,9 @@ public:
 
   /// This rank's rows of the residual in column 0, and of its derivatives in the others.
   Matrix evaluate(const Matrix &moves) const;
-  /// The same as errors of the state after `length` of time, each relative to its field. Then a stiff or a
+  /// Turns that `result` into errors of the state after `length` of time, each relative to its field. Then a stiff or a
   /// badly scaled row counts for what it does.
-  Matrix evaluate_as_errors(const Matrix &moves, const Response &response, PetscReal length) const;
+  Matrix as_errors(Matrix result, const Matrix &moves, const Response &response, PetscReal length) const;
 
 private:
   /// One evaluation of the function, with this rank's rows of the state for each combination.
@@ -50,5 +50,10 @@ private:
   /// Norms of the states of each combination.
   Reals sizes_;
 };
+
+/// This rank's rows of the residual that the integrator's own steps have at `end`, when they start on a joint
+/// forecast.
+Reals defect_of_steps(ResidualPoint::Setting &setting, const Forecast &forecast, const StepProbe &probe,
+                      const Instant &end);
 
 } // namespace pintcast

@@ -119,6 +119,8 @@ public:
   virtual void advance(PetscInt slice, const SliceStart &start, FineStates &states, FineRecord &record) = 0;
   /// Whether a step depends on earlier ones in a way that the handover carries.
   virtual bool has_history() const { return false; }
+  /// What a wrong history does to all steps, over what it does to the first.
+  virtual PetscReal history_gain() const { return 1; }
   /// The relative error that solvers may leave in the change of one step.
   virtual PetscReal solver_tolerance() const { return 0; }
   /// For the state at the end of a slice or near its start.

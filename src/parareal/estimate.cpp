@@ -22,7 +22,9 @@ Reals errors_at_ends(const Sweep &sweep, Unit unit, bool watched) {
       unseen += std::max<PetscReal>(0, slice.start_error.*unit - slice.end_error.*unit);
     }
     errors[n] = std::max({slice.end_error.*unit + unseen, amplified, slice.lasting.*unit});
-    if (watched) errors[n] = std::max(errors[n], slice.start_error.*unit);
+    // Where the last step has left more than that in stiff components, no iteration would remove it.
+    const PetscReal rough = std::max(sweep.slices[n - 1].step_noise.relative, slice.step_noise.relative);
+    if (watched && slice.start_error.relative > 2 * rough) errors[n] = std::max(errors[n], slice.start_error.*unit);
     if (!std::isfinite(entering) || std::isnan(errors[n]))
       errors[n] = std::numeric_limits<PetscReal>::infinity();
   }

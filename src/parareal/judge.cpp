@@ -142,7 +142,7 @@ bool Judge::tangent_is_worth_it(const Sweep &sweep) {
   const Balance left = balance(sweep);
   const bool failed = sweep.any(has_failed);
   const bool unbounded = !stopping_.safeguard || stopping_.wants_exact();
-  const bool large = failed || sweep.largest_jump() > linear_range;
+  const bool large = failed || sweep.usual_jump() > linear_range;
   coarse_is_chosen_ = components_.coarse != nullptr && (large || components_.tangent == nullptr) &&
                       (unbounded || components_.coarse_effort + left.idle <= left.spare);
   if (components_.tangent == nullptr || failed) return false;
@@ -170,23 +170,28 @@ void Judge::decide(Sweep &sweep) {
   last_exact_ = sweep.slices[sweep.first].fine;
   if (foregone_ || !std::isfinite(sweep.largest_jump())) return;
   last_jump_ = sweep.largest_jump();
+  last_usual_jump_ = sweep.usual_jump();
   last_excess_ = estimate_.excess;
   if (first_jump_ < 0) first_jump_ = last_jump_;
 }
 
 /// Where the equation has amplified the jumps beyond the tangent's range, its corrections would do harm.
-void Judge::keep_linear_part(Sweep &sweep) const {
+void Judge::keep_linear_part(Sweep &sweep) {
   if (!stopping_.safeguard || stopping_.wants_exact() || !corrects_by_tangent(sweep) ||
-      sweep.largest_jump() > linear_range)
+      sweep.usual_jump() > linear_range)
     return;
   PetscInt end = sweep.first + 1;
   while (end < sweep.end && sweep.slices[end].start_error.relative < 3 * linear_range) ++end;
-  if (end - sweep.first >= fewest_kept) sweep.end = end;
+  if (end - sweep.first < fewest_kept) return;
+  for (; sweep.end > end; --sweep.end) later_growth_ *= sweep.slices[sweep.end - 1].growth();
 }
 
 Verdict Judge::weigh(Sweep &sweep) {
   keep_linear_part(sweep);
   estimate_ = estimate_error(sweep, stopping_, adaptive_);
+  // A window that ends early leaves room for the errors of the rest, and for what the rest amplifies.
+  if (sweep.end < count(sweep.slices) && (!adaptive_ || stopping_.given_rtol))
+    estimate_.excess *= std::max<PetscReal>(1, 4 * stopping_.share) * std::clamp<PetscReal>(later_growth_, 1, 100);
   const bool fine_failed = sweep.any(has_failed);
   // A tangent that converges slowly also sees only part of the error.
   const PetscReal rate = corrects_by_tangent(sweep) && last_excess_ > 0 ? estimate_.excess / last_excess_ : 0;
@@ -248,9 +253,11 @@ bool Judge::iterating_can_win(const Sweep &sweep) const {
     for (const SliceRecord &slice : sweep.slices) measured += slice.passing.effort;
     correcting += std::max(measured, components_.coarse_effort);
   }
-  const bool refining = sweep.linearized && sweep.largest_jump() < linear_range;
+  const bool refining = sweep.linearized && sweep.usual_jump() < linear_range;
   const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
   if (!refining && !chosen_by_user && last_jump_ > 0 && sweep.largest_jump() > stalled_rate * last_jump_)
+    return false;
+  if (refining && last_usual_jump_ > linear_range / 100 && sweep.usual_jump() > last_usual_jump_ / 2 && left.spare < 0)
     return false;
   if (corrects_by_tangent(sweep) && estimate_.error > hopeless_error) return false;
   // Each sweep makes one more slice exact, so only the rest of it can be lost.

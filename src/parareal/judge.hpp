@@ -75,7 +75,7 @@ private:
   bool finds_open_seam(const Sweep &sweep, PetscInt last_compared);
   bool wants_thorough_tangent(const Sweep &sweep) const;
   bool tangent_is_worth_it(const Sweep &sweep);
-  void keep_linear_part(Sweep &sweep) const;
+  void keep_linear_part(Sweep &sweep);
   Verdict weigh(Sweep &sweep);
   Verdict guard(Sweep &sweep, bool failed);
   bool iterating_can_win(const Sweep &sweep) const;
@@ -87,6 +87,9 @@ private:
   bool adaptive_;
   bool coarse_is_chosen_ = false;
   Tangent::Care care_ = Tangent::brisk;
+  /// Of an error, in the slices that were left to a later window.
+  PetscReal later_growth_ = 1;
+  PetscReal last_usual_jump_ = -1;
   std::optional<Verdict> foregone_;
   Verdict verdict_ = Verdict::iterate;
   Estimate estimate_;

@@ -104,6 +104,7 @@ void Measurement::seam(PetscInt slice, SliceRecord &record) {
 
   if (fine_.has_history() && before > 0) {
     check(VecAXPY(mismatch, -1, jump));
+    check(VecScale(mismatch, fine_.history_gain()));
     record.history = measured(mismatch, gauge, limits);
     state.history_offset = copy_of(mismatch);
   } else {

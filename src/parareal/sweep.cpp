@@ -53,6 +53,13 @@ PetscReal Sweep::largest_jump() const {
   return largest;
 }
 
+PetscReal Sweep::usual_jump() const {
+  Reals jumps{0};
+  for (PetscInt n = first; n + 1 < end; ++n) jumps.push_back(slices[n].plain_jump);
+  std::sort(jumps.begin(), jumps.end(), std::greater<>());
+  return std::isfinite(jumps[0]) ? jumps[jumps.size() / 8] : jumps[0];
+}
+
 PetscReal Sweep::jump_sum() const {
   PetscReal sum = 0;
   for (PetscInt n = first; n + 1 < end; ++n) sum += slices[n].plain_jump;

@@ -76,6 +76,8 @@ struct Sweep {
   const Tangent::Outlook &outlook(PetscInt slice) const { return slices[slice].outlooks[care]; }
   /// The paper's e(k).
   PetscReal largest_jump() const;
+  /// The largest but for a few, as of slices that begin in a fast transition.
+  PetscReal usual_jump() const;
   PetscReal jump_sum() const;
   bool any(const std::function<bool(const SliceRecord &)> &holds) const;
   bool any(Outcome outcome) const;

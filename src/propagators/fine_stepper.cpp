@@ -59,6 +59,27 @@ const FineStepper::Pilot *FineStepper::pilot(Vec initial, PetscInt steps) {
   return pilot_ ? &*pilot_ : nullptr;
 }
 
+StepProbe FineStepper::probe() {
+  // A history spreads the error of one step over the next.
+  const PetscInt steps = has_history_ ? 2 : 1;
+  const auto run = [this, steps](const Instant &end, const Course &course, const StateObserver &observer) {
+    const auto muted = mute_hooks(ts_);
+    Instant start = end;
+    start.time -= static_cast<PetscReal>(steps) * end.dt;
+    start.step -= steps;
+    course(start.time, solution_);
+    restart_at(ts_, start);
+    if (has_history_) invent_history(ts_, course);
+    speculatively(ts_, [&] {
+      for (PetscInt step = 0; step < steps; ++step) {
+        take_step(std::nullopt);
+        observer(asked(TSGetTime, ts_), solution_);
+      }
+    });
+  };
+  return {run, steps};
+}
+
 void FineStepper::begin(PetscInt slice, const SliceStart &start, FineRecord &record) {
   if (limits_of(ts_) != limits_) {
     check(TSSetMaxTime(ts_, limits_.time));

@@ -31,7 +31,7 @@ public:
     /// Gives the guesses for a slice, or null.
     std::function<NewtonGuess *()> guesses;
     /// Gives states from which to make up the history of a first start value.
-    std::function<void(PetscReal time, Vec state)> forecast;
+    Course forecast;
     /// Called after every step of advance().
     std::function<void()> after_step;
     /// A slice whose start value is a guess is given up beyond this.
@@ -44,6 +44,7 @@ public:
   void advance(PetscInt slice, const SliceStart &start, FineStates &states, FineRecord &record) override;
   void sample(PetscInt slice, Vec start, PetscInt steps, const StateObserver &observer) override;
   bool has_history() const override { return has_history_; }
+  PetscReal history_gain() const override { return history_gain_of(ts_); }
   PetscReal solver_tolerance() const override;
   Gauge gauge(PetscReal time, Vec state) override;
   Reals step_tolerances(const Gauge &gauge, Vec state) override;
@@ -58,6 +59,9 @@ public:
   };
   /// Takes the steps unless sample() has taken some. Null if that fails.
   const Pilot *pilot(Vec initial, PetscInt steps);
+
+  /// For fixed steps.
+  StepProbe probe();
 
   Helpers helpers;
 

@@ -111,6 +111,16 @@ Gauge TsEquation::gauge(PetscReal time, Vec state, PetscReal duration, Vec unsol
   return gauge;
 }
 
+/// The limits of the methods' recurrences for x' = 0, from a history whose slope is wrong.
+PetscReal history_gain_of(TS ts) {
+  PetscReal gain = 1;
+  if (has_type(ts, TSALPHA)) check(TSAlphaGetParams(ts, &gain, nullptr, nullptr));
+  if (!has_type(ts, TSBDF)) return gain;
+  PetscReal harmonic = 0;
+  for (PetscInt j = asked(TSBDFGetOrder, ts); j > 0; --j) harmonic += 1 / static_cast<PetscReal>(j);
+  return harmonic > 1 ? harmonic / (2 * (harmonic - 1)) : 1;
+}
+
 std::optional<ThetaFormula> theta_formula_of(TS ts) {
   if (has_type(ts, TSEULER)) return ThetaFormula{0, false};
   void (*get_theta)() = nullptr;

@@ -43,5 +43,6 @@ private:
 };
 
 std::optional<ThetaFormula> theta_formula_of(TS ts);
+PetscReal history_gain_of(TS ts);
 
 } // namespace pintcast

@@ -41,7 +41,7 @@ Assembly::Assembly(const Problem &problem, const Method &method, const PararealS
   // A single slice has no start values to forecast, but its guesses gain from the fit.
   if (init_ == global_method && (sliced || method.newton_guess)) forecast();
   if (sliced) charged([&] { try_first_steps(settings); });
-  if (global_) cost_ += global_->fit_equation(has(can_afford_response()) ? response() : Response());
+  if (global_) cost_ += global_->fit_equation(has(can_afford_response()) ? response() : Response(), sliced ? fine_.probe() : StepProbe());
   if (!sliced) return;
   charged([&] {
     if (init_ == survey_method) survey();
@@ -117,6 +117,7 @@ void Assembly::survey() {
   survey.run(pilot_->instant, pilot_->state, end, steps, needed);
   components_.initializer = &surveyed_.emplace(survey, slicing);
   if (!survey.remembers_all() || survey.times().size() < 2) return;
+  fine_.helpers.forecast = [&survey](PetscReal time, Vec state) { survey.state_at(time, state); };
 
   TS ts = problem_.equation.ts();
   const PetscReal start = slicing.boundary(0).time;

@@ -37,7 +37,7 @@ void Commentary::judge_model(const Sweep &sweep, const Estimate &estimate) {
   PetscReal miss = 0;
   for (const SliceRecord &slice : sweep.slices)
     if (slice.direct) miss = std::max(miss, slice.plain_jump);
-  const PetscReal surprising = expected < 0 ? 1e-2 : std::clamp<PetscReal>(10 * expected, 1e-7, 5e-2);
+  const PetscReal surprising = expected < 0 ? 1e-2 : std::clamp<PetscReal>(10 * expected, 1e-5, 5e-2);
   if (estimate.excess > 1 && miss > surprising)
     notice(text("this case lies outside what the model knows: its forecast misses by ", scientific(miss, 1),
                 ". Record runs nearer to it, with the same integrator and step size"));

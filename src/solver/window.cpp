@@ -85,8 +85,7 @@ Stopping stopping_for(const SolveContext &context, const WindowRequest &request)
   stopping.share = request.tolerance_share;
   stopping.watched = request.watched;
   // A memory keeps the states on the way, and a tolerance that the user gives is held wherever it can be.
-  const bool needs_all =
-      stopping.given_rtol || has_events(context.ts) || context.settings.forecast.learned != nullptr;
+  const bool needs_all = stopping.given_rtol || context.settings.forecast.learned != nullptr;
   stopping.end_alone = !request.watched && (is_adaptive(context.ts) || !needs_all);
   return stopping;
 }

@@ -231,6 +231,6 @@ class Learning(Case):
 
     def test_format_version_1_with_states_inside_slices(self):
         memory = Path(shutil.copytree(ROOT / "tests/fixtures/version1-inside.memory", self.memory(empty=True)))
-        self.assertIn("steps: 60, with 9 states, of which 4 gave slices their start", run(TOOL, f"info {memory}").out)
+        self.assertIn("steps: 60, with 10 states, of which 4 gave slices their start", run(TOOL, f"info {memory}").out)
         report = self.learn(memory, "-cells 10 -steps 60 -ts_type bdf -ts_adapt_type none -mu 1.65,0.022", groups=2)[1]
         self.assertEqual(report["iterations"], 0)
