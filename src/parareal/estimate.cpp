@@ -45,6 +45,16 @@ PetscReal noise_at_end(const Sweep &sweep, Unit unit) {
   return sum;
 }
 
+/// Each slice's growth is that of another direction, so their product may be far too large. The earliest error
+/// has gone through all slices, and cannot have grown much beyond the last.
+PetscReal amplification(const Sweep &sweep, PetscReal last_error) {
+  if (sweep.first + 1 >= sweep.end) return 1;
+  PetscReal product = 1;
+  for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) product *= sweep.slices[n].growth();
+  const PetscReal earliest = sweep.slices[sweep.first + 1].start_error.relative;
+  return earliest > 0 ? std::min(product, std::max<PetscReal>(1, last_error / earliest)) : product;
+}
+
 } // namespace
 
 Estimate estimate_error(const Sweep &sweep, const Stopping &stopping, bool adaptive) {
@@ -59,7 +69,7 @@ Estimate estimate_error(const Sweep &sweep, const Stopping &stopping, bool adapt
   estimate.error = adaptive || stopping.end_alone
                        ? relative[sweep.end - 1] + noise_at_end(sweep, &Size::relative)
                        : worst(sweep, relative, 1);
-  for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) estimate.amplification *= sweep.slices[n].growth();
+  estimate.amplification = amplification(sweep, relative[sweep.end - 1]);
 
   if (stopping.norm == JumpNorm::error) {
     // A tolerance that the user gives is about the serial run's very steps.

@@ -138,6 +138,11 @@ Judge::Balance Judge::balance(const Sweep &sweep) const {
   return result;
 }
 
+/// Jumps far above any noise have not even halved, and no more work may be lost.
+bool Judge::has_stalled(const Sweep &sweep, const Balance &left) const {
+  return last_usual_jump_ > linear_range / 100 && sweep.usual_jump() > last_usual_jump_ / 2 && left.spare < left.idle;
+}
+
 bool Judge::tangent_is_worth_it(const Sweep &sweep) {
   const Balance left = balance(sweep);
   const bool failed = sweep.any(has_failed);
@@ -152,7 +157,7 @@ bool Judge::tangent_is_worth_it(const Sweep &sweep) {
   if (coarse_is_chosen_) return false;
   if (unbounded || left.tangent <= left.spare) return true;
   // From small jumps it will probably win.
-  return !large && left.tangent < left.serial / 4 &&
+  return !large && !has_stalled(sweep, left) && left.tangent < left.serial / 4 &&
          sweep.any([&](const SliceRecord &slice) { return slice.outlooks[sweep.care].resolved; });
 }
 
@@ -191,7 +196,8 @@ Verdict Judge::weigh(Sweep &sweep) {
   estimate_ = estimate_error(sweep, stopping_, adaptive_);
   // A window that ends early leaves room for the errors of the rest, and for what the rest amplifies.
   if (sweep.end < count(sweep.slices) && (!adaptive_ || stopping_.given_rtol))
-    estimate_.excess *= std::max<PetscReal>(1, 4 * stopping_.share) * std::clamp<PetscReal>(later_growth_, 1, 100);
+    estimate_.excess *=
+        std::max<PetscReal>(1, 4 * stopping_.share) * std::clamp<PetscReal>(later_growth_, 1, 100);
   const bool fine_failed = sweep.any(has_failed);
   // A tangent that converges slowly also sees only part of the error.
   const PetscReal rate = corrects_by_tangent(sweep) && last_excess_ > 0 ? estimate_.excess / last_excess_ : 0;
@@ -257,8 +263,7 @@ bool Judge::iterating_can_win(const Sweep &sweep) const {
   const bool chosen_by_user = coarse() != nullptr && components_.coarse_effort == 0;
   if (!refining && !chosen_by_user && last_jump_ > 0 && sweep.largest_jump() > stalled_rate * last_jump_)
     return false;
-  if (refining && last_usual_jump_ > linear_range / 100 && sweep.usual_jump() > last_usual_jump_ / 2 && left.spare < 0)
-    return false;
+  if (!chosen_by_user && has_stalled(sweep, left)) return false;
   if (corrects_by_tangent(sweep) && estimate_.error > hopeless_error) return false;
   // Each sweep makes one more slice exact, so only the rest of it can be lost.
   if (left.idle + (sweep.linearized ? 0 : correcting) <= left.spare) return true;

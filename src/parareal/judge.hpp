@@ -74,6 +74,7 @@ private:
   std::optional<Verdict> plain_verdict(const Sweep &sweep);
   bool finds_open_seam(const Sweep &sweep, PetscInt last_compared);
   bool wants_thorough_tangent(const Sweep &sweep) const;
+  bool has_stalled(const Sweep &sweep, const Balance &left) const;
   bool tangent_is_worth_it(const Sweep &sweep);
   void keep_linear_part(Sweep &sweep);
   Verdict weigh(Sweep &sweep);
@@ -89,7 +90,6 @@ private:
   Tangent::Care care_ = Tangent::brisk;
   /// Of an error, in the slices that were left to a later window.
   PetscReal later_growth_ = 1;
-  PetscReal last_usual_jump_ = -1;
   std::optional<Verdict> foregone_;
   Verdict verdict_ = Verdict::iterate;
   Estimate estimate_;
@@ -101,6 +101,7 @@ private:
   FineRecord last_exact_;
   /// Of the last sweep without failures, or negative.
   PetscReal last_jump_ = -1;
+  PetscReal last_usual_jump_ = -1;
   PetscReal last_excess_ = -1;
   PetscReal first_jump_ = -1;
 };
