@@ -45,8 +45,8 @@ def modelled(folder: Path) -> None:
 
 def wall_time(folder: Path) -> None:
     """An adaptive program on two real cores."""
-    program = PROGRAMS["reaction"]
-    larger = "-da_grid_x 1000 -nox"
+    program = PROGRAMS["chemotaxis"]
+    larger = "-da_grid_x 3000 -nox"
     cases = [f"{PLUGIN} {program.at(share / 7)} {larger}" for share in range(8)]
     training = record_and_train(program.path(), cases, folder / "model")
     print(f"Recording took {training.record_seconds:.0f} s of one core, and training {training.train_seconds:.1f} s.")

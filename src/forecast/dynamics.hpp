@@ -39,7 +39,7 @@ using Course = std::function<void(PetscReal time, Vec state)>;
 
 /// Shows how the integrator leaves a course. Collective over one group; may throw a PropagationFailure.
 struct StepProbe {
-  /// Starts on the course, takes `steps` steps that lead to `end`, and shows the state after each.
+  /// Starts on the course, takes `steps` steps that lead to about `end`, and shows the state after each.
   std::function<void(const Instant &end, const Course &course, const StateObserver &observer)> run;
   PetscInt steps = 0;
 };

@@ -33,8 +33,8 @@ Cost GlobalForecast::fit_equation(const Response &response, const StepProbe &pro
   const Logged logged(Event::fit);
   Cost cost;
   if (!forecast_ || fit_ != Fit::residual) return cost;
-  ResidualFit fit =
-      fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_, response, probe);
+  ResidualFit fit = fit_residual(context_.comms, context_.slicing, context_.equation, initial_, *forecast_,
+                                 response, probe);
   forecast_ = std::move(fit.forecast);
   cost.seconds = fit.seconds;
   cost.steps = fit.steps;

@@ -2,6 +2,7 @@
 
 #include "forecast/residual_point.hpp"
 #include "parareal/components.hpp"
+#include "spacetime/step_density.hpp"
 #include "support/clock.hpp"
 
 #include <cmath>
@@ -10,7 +11,9 @@
 namespace pintcast {
 namespace {
 
+/// Fewer slices get this many points in all, and twice as many if the steps pay for them.
 constexpr PetscInt fewest_points = 16;
+constexpr PetscReal steps_per_point = 100;
 constexpr int most_evaluations = 8;
 constexpr PetscReal least_steps_per_probed = 10;
 /// Points stay in memory between iterations up to this many numbers per rank.
@@ -18,8 +21,10 @@ constexpr double cache_limit = 1.6e7;
 
 struct Site {
   PetscInt slice;
-  PetscReal time;
-  std::optional<PetscReal> step;
+  /// Among the sites of all groups.
+  PetscInt number;
+  /// With the step size there.
+  Instant instant;
   /// The time that it stands for.
   PetscReal reach;
   std::optional<ResidualPoint> point{};
@@ -33,35 +38,50 @@ struct Site {
   }
 };
 
-/// This group's share of the steps at which the residual is taken.
-std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, const Forecast &forecast,
-                            PetscInt unknowns, bool at_step_ends) {
-  const Traces &traces = forecast.model().traces;
-  const PetscReal end = traces.knots().back();
+/// Counts steps along the time axis. The knots of adaptive runs are the steps of one of them.
+StepDensity density_of(const Slicing &slicing, const Reals &knots) {
+  if (slicing.adaptive()) return steps_through(knots);
+  StepDensity density;
+  for (PetscInt n = 0; n <= slicing.slices(); ++n) {
+    density.times.push_back(slicing.boundary(n).time);
+    density.steps.push_back(static_cast<PetscReal>(slicing.boundary(n).step));
+  }
+  return density;
+}
+
+/// This group's share of the points at which the residual is taken. Sets `number` to that of all groups.
+std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, const Traces &traces,
+                            PetscInt unknowns, bool at_step_ends, PetscInt &number) {
+  const StepDensity density = density_of(slicing, traces.knots());
+  const auto steps_until = [&](PetscInt boundary) {
+    return density.steps_until(std::min(traces.knots().back(), slicing.boundary(boundary).time));
+  };
   PetscInt covered = 1;
-  while (covered < slicing.slices() && slicing.boundary(covered).time < end) ++covered;
+  while (covered < slicing.slices() && slicing.boundary(covered).time < traces.knots().back()) ++covered;
+  const bool long_solve = steps_until(covered) - steps_until(0) > steps_per_point * 2 * fewest_points;
   // A small system needs more points to have more equations than weights.
-  const PetscInt wanted = std::max(fewest_points, 4 * traces.runs() / unknowns);
+  const PetscInt wanted = std::max((long_solve ? 2 : 1) * fewest_points, 4 * traces.runs() / unknowns);
   const PetscInt per_slice = (wanted + covered - 1) / covered;
+  number = covered * per_slice;
 
   std::vector<Site> sites;
   const PetscInt last = std::min(covered, slicing.first_of(comms.group() + 1));
-  for (PetscInt slice = slicing.first_of(comms.group()); slice < last; ++slice) {
-    const Instant &start = slicing.boundary(slice);
-    const PetscReal length = std::min(end, slicing.boundary(slice + 1).time) - start.time;
-    const PetscReal steps = std::floor(length / start.dt + 1e-6);
-    const PetscReal reach = length / static_cast<PetscReal>(per_slice);
-    for (PetscInt i = 1; i <= per_slice; ++i) {
-      const auto fraction = [&](PetscReal point) { return point / static_cast<PetscReal>(per_slice); };
-      const auto step_of = [&](PetscReal point) { return std::floor(steps * fraction(point) + 1e-6); };
-      const auto point = static_cast<PetscReal>(i);
-      if (!at_step_ends)
-        sites.push_back(
-            {slice, start.time + length * fraction(point - 0.5), std::nullopt, reach});
-      else if (step_of(point) > step_of(point - 1))
-        sites.push_back({slice, start.time + step_of(point) * start.dt, start.dt, reach});
+  for (PetscInt slice = slicing.first_of(comms.group()); slice < last; ++slice)
+    for (PetscInt i = 0; i < per_slice; ++i) {
+      const PetscReal steps =
+          (steps_until(slice + 1) - steps_until(slice)) / static_cast<PetscReal>(per_slice);
+      const PetscReal from = steps_until(slice) + static_cast<PetscReal>(i) * steps;
+      const PetscReal step = at_step_ends ? std::floor(from + steps + 1e-6) : from + steps / 2;
+      if (at_step_ends && step == std::floor(from + 1e-6)) continue;
+      Instant instant = slicing.boundary(slice);
+      instant.step += std::lround(step - steps_until(slice));
+      instant.time = slicing.adaptive() ? density.time_after(step)
+                                        : instant.time + (step - steps_until(slice)) * instant.dt;
+      instant.time = std::min(instant.time, slicing.boundary(slice + 1).time);
+      const PetscReal reach = density.time_after(from + steps) - density.time_after(from);
+      if (slicing.adaptive()) instant.dt = instant.time - density.time_after(step - 1);
+      sites.push_back({slice, slice * per_slice + i, instant, reach});
     }
-  }
   return sites;
 }
 
@@ -77,14 +97,14 @@ bool solve_damped(const Matrix &products, Matrix &step) {
   return solve_positive_definite(std::move(normal), step);
 }
 
-/// From the products of each slice, side by side. Slices whose residual stays far above the median get less
+/// From the products of each site, side by side. Sites whose residual stays far above the median get less
 /// weight in each round.
-Matrix robust_step(const Matrix &of_slices) {
+Matrix robust_step(const Matrix &of_sites) {
   constexpr int rounds = 6;
-  const PetscInt columns = of_slices.rows();
+  const PetscInt columns = of_sites.rows();
   std::vector<Matrix> products;
-  for (PetscInt first = 0; first < of_slices.columns(); first += columns)
-    if (of_slices(0, first) > 0) products.push_back(of_slices.block(0, columns, first, columns));
+  for (PetscInt first = 0; first < of_sites.columns(); first += columns)
+    if (of_sites(0, first) > 0) products.push_back(of_sites.block(0, columns, first, columns));
   Matrix mixture(columns, 1);
   mixture(0) = 1;
   for (int round = 0; round < rounds && !products.empty(); ++round) {
@@ -106,9 +126,10 @@ class GaussNewton {
 public:
   GaussNewton(const SpaceTime &comms, const Slicing &slicing, Equation &equation, Vec anchor_state,
               const Forecast &start)
-      : comms_(comms), slicing_(slicing), setting_(equation, anchor_state, start),
-        sites_(own_sites(comms, slicing, start, global_size(anchor_state),
-                         !slicing.adaptive() && equation.theta_formula())),
+      : comms_(comms), setting_(equation, anchor_state, start),
+        by_formula_(!slicing.adaptive() && equation.theta_formula()),
+        sites_(own_sites(comms, slicing, start.model().traces, global_size(anchor_state), by_formula_,
+                         all_sites_)),
         slice_seconds_(slicing.slices()) {
     const double share = static_cast<double>(global_size(anchor_state)) / size_of(comms.space());
     const double point_size = 3 * share * static_cast<double>(setting_.combinations.columns());
@@ -139,17 +160,15 @@ public:
     return best;
   }
 
-  /// Fixed steps miss the differential equation by their own error, and so must a forecast of them. Returns
+  /// Steps miss the differential equation by their own error, and so must a forecast of them. Returns
   /// the steps that it took to measure that in one slice.
   PetscReal measure_defects(const Forecast &forecast, const StepProbe &probe) {
+    if (by_formula_ || !probe.run) return 0;
     const auto steps = static_cast<PetscReal>(probe.steps);
     Reals taken(slice_seconds_.size());
     const bool usable = for_own_sites([&](Site &site) {
-      Instant end = slicing_.boundary(site.slice);
-      if (site.reach < least_steps_per_probed * steps * end.dt) return;
-      end.step += static_cast<PetscInt>((site.time - end.time) / end.dt);
-      end.time = site.time;
-      site.defect = defect_of_steps(setting_, forecast, probe, end);
+      if (site.reach < least_steps_per_probed * steps * site.instant.dt) return;
+      site.defect = defect_of_steps(setting_, forecast, probe, site.instant);
       taken[site.slice] += steps;
     });
     if (reduced(comms_.time(), MPI_MIN, usable ? 1 : 0) == 0)
@@ -161,14 +180,12 @@ public:
   /// fast transition, are kept from spoiling the others.
   void refine(Matrix &moves, const Response &response) {
     const PetscInt columns = moves.rows() + 1;
-    std::vector<Matrix> products(slice_seconds_.size(), Matrix(columns, columns));
+    Matrix all(columns, columns * all_sites_);
     const bool usable = for_own_sites([&](Site &site) {
       const Matrix values = site.point->as_errors(site.residuals(moves), moves, response, site.reach);
-      multiply_into(transposed(values), values, products[site.slice].data(), 1);
+      multiply_into(transposed(values), values, all.column(site.number * columns));
     });
     if (reduced(comms_.time(), MPI_MIN, usable ? 1 : 0) == 0) return;
-    Matrix all(columns, columns * count(products));
-    for (PetscInt n = 0; n < count(products); ++n) all.place(0, n * columns, products[n]);
     sum_over_all(all);
     const CpuTimer timer(shared_seconds_);
     if (std::isfinite(all.norm())) moves.add(1, robust_step(all));
@@ -201,7 +218,9 @@ private:
           for (PetscInt i = 0; i < count(sites_); ++i) {
             Site &site = sites_[i];
             const CpuTimer timer(slice_seconds_[site.slice]);
-            if (!site.point) site.point.emplace(setting_, site.time, site.step);
+            if (!site.point)
+              site.point.emplace(setting_, site.instant.time,
+                                 by_formula_ ? std::optional(site.instant.dt) : std::nullopt);
             visit(site);
             if (i >= cached_sites_) site.point.reset();
           }
@@ -220,8 +239,10 @@ private:
   }
 
   const SpaceTime &comms_;
-  const Slicing &slicing_;
   ResidualPoint::Setting setting_;
+  /// Whether the residuals are those of the very steps.
+  bool by_formula_;
+  PetscInt all_sites_ = 0;
   std::vector<Site> sites_;
   PetscInt cached_sites_ = 0;
   Reals slice_seconds_;
@@ -245,8 +266,7 @@ ResidualFit fit_residual(const SpaceTime &comms, const Slicing &slicing, Equatio
   };
   Matrix moves = solver->minimize(Matrix(start.model().directions.columns(), 1));
   if (response) solver->refine(moves, response);
-  const bool probed = probe.run && !slicing.adaptive() && !equation.theta_formula();
-  const PetscReal steps = probed ? solver->measure_defects(moved_by(moves), probe) : 0;
+  const PetscReal steps = solver->measure_defects(moved_by(moves), probe);
   if (steps > 0 && response) solver->refine(moves, response);
   if (steps > 0 && !response) moves = solver->minimize(moves);
   return {moved_by(moves), seconds + solver->seconds(), steps};

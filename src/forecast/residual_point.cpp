@@ -34,16 +34,18 @@ Reals defect_of_steps(ResidualPoint::Setting &setting, const Forecast &forecast,
   // The steps have the forecast's rate, plus that at which they leave it.
   Vec departure = setting.result;
   check(VecZeroEntries(departure));
+  PetscReal reached = end.time - static_cast<PetscReal>(probe.steps) * end.dt;
   probe.run(end, course, [&](PetscReal time, Vec state) {
     check(VecCopy(departure, setting.rate));
     course(time, departure);
     check(VecAYPX(departure, -1, state));
-    check(VecAXPBY(setting.rate, 1 / end.dt, -1 / end.dt, departure));
+    const PetscReal dt = time - std::exchange(reached, time);
+    check(VecAXPBY(setting.rate, 1 / dt, -1 / dt, departure));
     check(VecCopy(state, setting.state));
   });
-  const Matrix rates = multiply(setting.model.traces.rate_at(end.time), forecast.weights());
+  const Matrix rates = multiply(setting.model.traces.rate_at(reached), forecast.weights());
   basis.add_combination(rates.top(setting.model.modes()), setting.rate);
-  setting.equation.residual(end.time, setting.state, setting.rate, setting.result);
+  setting.equation.residual(reached, setting.state, setting.rate, setting.result);
   Reals defect(local_size(setting.result));
   copy_out(setting.result, defect.data());
   return defect;
@@ -95,7 +97,7 @@ void ResidualPoint::add_residual(const Term &term, PetscReal factor, PetscScalar
 }
 
 Matrix ResidualPoint::as_errors(Matrix result, const Matrix &moves, const Response &response,
-                                         PetscReal length) const {
+                                PetscReal length) const {
   const Matrix mixture = with_start(moves);
   copy_in(multiply(terms_.back().states, mixture).data(), setting_->state);
   copy_in(multiply(rates_, mixture).data(), setting_->rate);

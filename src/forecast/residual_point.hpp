@@ -28,8 +28,8 @@ public:
 
   /// This rank's rows of the residual in column 0, and of its derivatives in the others.
   Matrix evaluate(const Matrix &moves) const;
-  /// Turns that `result` into errors of the state after `length` of time, each relative to its field. Then a stiff or a
-  /// badly scaled row counts for what it does.
+  /// Turns that `result` into errors of the state after `length` of time, each relative to its field. Then a
+  /// stiff or a badly scaled row counts for what it does.
   Matrix as_errors(Matrix result, const Matrix &moves, const Response &response, PetscReal length) const;
 
 private:

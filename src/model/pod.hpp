@@ -30,7 +30,6 @@ public:
   PetscReal error_bound(PetscInt modes) const;
 
 private:
-  Matrix remove_known_part();
   PetscInt append_directions(PetscReal threshold);
   void merge_core();
   void truncate(PetscInt kept);

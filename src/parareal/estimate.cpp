@@ -24,7 +24,8 @@ Reals errors_at_ends(const Sweep &sweep, Unit unit, bool watched) {
     errors[n] = std::max({slice.end_error.*unit + unseen, amplified, slice.lasting.*unit});
     // Where the last step has left more than that in stiff components, no iteration would remove it.
     const PetscReal rough = std::max(sweep.slices[n - 1].step_noise.relative, slice.step_noise.relative);
-    if (watched && slice.start_error.relative > 2 * rough) errors[n] = std::max(errors[n], slice.start_error.*unit);
+    if (watched && slice.start_error.relative > 2 * rough)
+      errors[n] = std::max(errors[n], slice.start_error.*unit);
     if (!std::isfinite(entering) || std::isnan(errors[n]))
       errors[n] = std::numeric_limits<PetscReal>::infinity();
   }
@@ -45,14 +46,20 @@ PetscReal noise_at_end(const Sweep &sweep, Unit unit) {
   return sum;
 }
 
-/// Each slice's growth is that of another direction, so their product may be far too large. The earliest error
-/// has gone through all slices, and cannot have grown much beyond the last.
+/// Each slice's growth is that of another direction, so their product may be far too large. It is lowered to
+/// the even growth that would make the last error of the jumps.
 PetscReal amplification(const Sweep &sweep, PetscReal last_error) {
-  if (sweep.first + 1 >= sweep.end) return 1;
+  const auto slices = static_cast<PetscReal>(sweep.end - sweep.first - 1);
+  const auto error_with = [&](PetscReal total) {
+    PetscReal error = 0;
+    for (PetscInt n = sweep.first; n + 1 < sweep.end; ++n)
+      error = std::pow(total, 1 / slices) * (error + sweep.slices[n].jump.relative);
+    return error;
+  };
   PetscReal product = 1;
   for (PetscInt n = sweep.first + 1; n < sweep.end; ++n) product *= sweep.slices[n].growth();
-  const PetscReal earliest = sweep.slices[sweep.first + 1].start_error.relative;
-  return earliest > 0 ? std::min(product, std::max<PetscReal>(1, last_error / earliest)) : product;
+  while (std::isfinite(product) && product > 2 && error_with(product / 2) > last_error) product /= 2;
+  return product;
 }
 
 } // namespace

@@ -38,7 +38,7 @@ IterationResult Iteration::run(IterationListener &listener, PetscReal spent) {
     sweep.share(comms_, slicing);
 
     sweep.linearized = judge.first_look(sweep);
-    if (sweep.linearized) {
+    for (bool due = sweep.linearized; due; due = judge.wants_second_look(sweep)) {
       measurement_.propagate_jumps(sweep);
       sweep.share(comms_, slicing);
     }

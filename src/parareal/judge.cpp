@@ -50,6 +50,21 @@ bool Judge::first_look(Sweep &sweep) {
   return tangent_is_worth_it(sweep);
 }
 
+/// Where the equation amplifies much, so do the errors of a brisk tangent, and a near miss may be none.
+bool Judge::wants_second_look(Sweep &sweep) {
+  if (sweep.care == Tangent::thorough || stopping_.norm != JumpNorm::error ||
+      sweep.any([](const SliceRecord &slice) { return slice.tangent_failed; }))
+    return false;
+  const PetscReal excess = estimate_error(sweep, stopping_, adaptive_).excess;
+  const PetscReal amplified = 10 * sweep.jump_sum();
+  if (excess <= 1 || excess > 8 ||
+      !sweep.any([&](const SliceRecord &slice) { return slice.end_error.relative > amplified; }))
+    return false;
+  spent_ += balance(sweep).tangent;
+  care_ = sweep.care = Tangent::thorough;
+  return true;
+}
+
 /// That is where the next sweep would else not be the last. One sweep does not show that, so then it must be
 /// cheap.
 bool Judge::wants_thorough_tangent(const Sweep &sweep) const {
@@ -140,7 +155,8 @@ Judge::Balance Judge::balance(const Sweep &sweep) const {
 
 /// Jumps far above any noise have not even halved, and no more work may be lost.
 bool Judge::has_stalled(const Sweep &sweep, const Balance &left) const {
-  return last_usual_jump_ > linear_range / 100 && sweep.usual_jump() > last_usual_jump_ / 2 && left.spare < left.idle;
+  return last_usual_jump_ > linear_range / 100 && sweep.usual_jump() > last_usual_jump_ / 2 &&
+         left.spare < left.idle;
 }
 
 bool Judge::tangent_is_worth_it(const Sweep &sweep) {

@@ -41,6 +41,8 @@ public:
 
   /// After the fine steps. May shorten the sweep. Returns whether the tangent should carry its jumps along.
   bool first_look(Sweep &sweep);
+  /// After the tangent: whether it should carry the jumps again, with more care.
+  bool wants_second_look(Sweep &sweep);
   /// Gives the verdict. May shorten the sweep, to the slices that have converged.
   void decide(Sweep &sweep);
 

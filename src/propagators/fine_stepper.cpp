@@ -60,8 +60,8 @@ const FineStepper::Pilot *FineStepper::pilot(Vec initial, PetscInt steps) {
 }
 
 StepProbe FineStepper::probe() {
-  // A history spreads the error of one step over the next.
-  const PetscInt steps = has_history_ ? 2 : 1;
+  // A history spreads the error of one step over the next, and a controller needs a step to find its size.
+  const PetscInt steps = has_history_ || slicing_.adaptive() ? 2 : 1;
   const auto run = [this, steps](const Instant &end, const Course &course, const StateObserver &observer) {
     const auto muted = mute_hooks(ts_);
     Instant start = end;
@@ -69,7 +69,7 @@ StepProbe FineStepper::probe() {
     start.step -= steps;
     course(start.time, solution_);
     restart_at(ts_, start);
-    if (has_history_) invent_history(ts_, course);
+    if (pintcast::has_history(ts_)) invent_history(ts_, course);
     speculatively(ts_, [&] {
       for (PetscInt step = 0; step < steps; ++step) {
         take_step(std::nullopt);

@@ -60,7 +60,6 @@ public:
   /// Takes the steps unless sample() has taken some. Null if that fails.
   const Pilot *pilot(Vec initial, PetscInt steps);
 
-  /// For fixed steps.
   StepProbe probe();
 
   Helpers helpers;

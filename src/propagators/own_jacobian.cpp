@@ -112,6 +112,8 @@ std::unique_ptr<OwnJacobian> OwnJacobian::find(TsEquation &equation, TsMeter &me
         Handle<Mat> sparsity = (*guess)();
         if (sparsity == nullptr) return;
         const RowFacts facts = facts_of(sparsity);
+        // With limiters no sparsity leaves a small miss.
+        if (best && facts.nonzeros <= best->nonzeros()) return;
         too_dear = facts.longest * meter.effort_of_function() + 60 * facts.nonzeros > most_effort;
         if (too_dear) return;
         auto jacobian = std::make_unique<OwnJacobian>(equation, meter, std::move(sparsity), state);

@@ -18,12 +18,6 @@ void dry_run(TS ts, PetscReal until, Visit visit) {
   } while (now.step < limits.step && now.time < limits.time && now.time < until - 1e-6 * now.dt);
 }
 
-PetscReal piecewise_linear(const Reals &from, const Reals &to, PetscReal value) {
-  const auto after = std::upper_bound(from.begin() + 1, from.end() - 1, value) - from.begin();
-  return to[after - 1] +
-         (value - from[after - 1]) * (to[after] - to[after - 1]) / (from[after] - from[after - 1]);
-}
-
 } // namespace
 
 Slicing slice_fixed_steps(TS ts, PetscReal until, PetscInt slices, int groups) {
@@ -40,10 +34,6 @@ Slicing slice_fixed_steps(TS ts, PetscReal until, PetscInt slices, int groups) {
   });
   return {boundaries, false, groups};
 }
-
-PetscReal StepDensity::steps_until(PetscReal time) const { return piecewise_linear(times, steps, time); }
-
-PetscReal StepDensity::time_after(PetscReal number) const { return piecewise_linear(steps, times, number); }
 
 Slicing slice_adaptive_steps(TS ts, PetscReal until, const StepDensity &density, PetscInt slices,
                              int groups) {

@@ -2,22 +2,13 @@
 #pragma once
 
 #include "spacetime/slicing.hpp"
+#include "spacetime/step_density.hpp"
 
 namespace pintcast {
 
 /// The steps are those that a serial run would take, with its round-off and its last steps. The slices end
 /// with the solve, or with the first step that reaches `until`.
 Slicing slice_fixed_steps(TS ts, PetscReal until, PetscInt slices, int groups);
-
-/// How adaptive steps are expected to fall: about `steps[i]` of them lead up to `times[i]`.
-struct StepDensity {
-  Reals times;
-  Reals steps;
-
-  /// These go on evenly beyond the ends.
-  PetscReal steps_until(PetscReal time) const;
-  PetscReal time_after(PetscReal number) const;
-};
 
 /// Slices of equally many steps, each of which starts with the step size expected there.
 Slicing slice_adaptive_steps(TS ts, PetscReal until, const StepDensity &density, PetscInt slices, int groups);

@@ -41,7 +41,9 @@ Assembly::Assembly(const Problem &problem, const Method &method, const PararealS
   // A single slice has no start values to forecast, but its guesses gain from the fit.
   if (init_ == global_method && (sliced || method.newton_guess)) forecast();
   if (sliced) charged([&] { try_first_steps(settings); });
-  if (global_) cost_ += global_->fit_equation(has(can_afford_response()) ? response() : Response(), sliced ? fine_.probe() : StepProbe());
+  if (global_)
+    cost_ += global_->fit_equation(has(can_afford_response()) ? response() : Response(),
+                                   sliced ? fine_.probe() : StepProbe());
   if (!sliced) return;
   charged([&] {
     if (init_ == survey_method) survey();

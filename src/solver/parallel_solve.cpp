@@ -1,6 +1,7 @@
 #include "solver/parallel_solve.hpp"
 
 #include "internals/adjoints.hpp"
+#include "internals/events.hpp"
 #include "model/record_file.hpp"
 #include "propagators/suitability.hpp"
 #include "solver/agreement.hpp"
@@ -305,6 +306,12 @@ void ParallelSolve::conclude() {
     summary_.reason = Reason::converged_serial;
     commentary_.notice("the solve was serial, since it ended or met events before slices could be of use");
   }
+  const bool ends_at_a_step =
+      ended_a_step_after_event(ts_) || asked(TSGetConvergedReason, ts_) == TS_CONVERGED_USER;
+  if (ends_at_a_step && is_adaptive(ts_) && summary_.windows > 0 && summary_.slices > 1)
+    commentary_.notice(
+        "the solve ends one step after an event or when the program says so, and adaptive steps "
+        "fall elsewhere than in a serial run. So its final time may differ");
   const Stopping &stopping = settings_.parareal.stopping;
   const bool bounded =
       stopping.norm == JumpNorm::error && stopping.atol == 0 && (stopping.given_rtol || !is_adaptive(ts_));

@@ -65,17 +65,14 @@ StepDensity Schedule::expected_density(PetscReal until) const {
   if (const Model *model = settings_.forecast.model.get();
       model != nullptr && model->traces.covers((now.time + until) / 2)) {
     // The knots of adaptive runs are the steps of one of them.
-    StepDensity density{model->traces.knots(), Reals(model->traces.knots().size())};
-    for (PetscInt knot = 0; knot < count(density.steps); ++knot) density.steps[knot] = real(knot);
-    return density;
+    return steps_through(model->traces.knots());
   }
   PetscReal steps = (until - now.time) * (windows_ > 0 && steps_per_time_ > 0 ? steps_per_time_ : 1 / now.dt);
   if (windows_ == 0 && needs_pace_ && !open_ended_) {
     // Each doubling of the time takes twice the steps of the last if they stay alike, and as many if they
     // grow.
     const PetscReal lead = pace_times_.back() - start_.time;
-    StepDensity seen{pace_times_, Reals(pace_times_.size())};
-    for (PetscInt step = 0; step < count(seen.steps); ++step) seen.steps[step] = real(step);
+    const StepDensity seen = steps_through(pace_times_);
     const auto within = [&](PetscReal from, PetscReal to) {
       return seen.steps_until(start_.time + to * lead) - seen.steps_until(start_.time + from * lead);
     };

@@ -87,6 +87,11 @@ class Tutorials(Case):
                                       cwd=self.folder)
                     self.assertEqual(report["out"], printed)
 
+    def test_a_solve_that_ends_a_step_after_an_event_says_so(self):
+        report = parareal(tutorial("ex40.c"), f"{PLUGIN} -ts_parareal_slices 4 -ts_rtol 1e-6 -ts_atol 1e-6",
+                          cwd=self.folder)
+        self.assertIn("its final time may differ", report["err"])
+
     def test_viewer_files_are_written_once(self):
         options = f"{COMMON} -ts_dt 1e-3 -ts_monitor_solution binary:steps -ts_view_solution ascii:end"
         run(tutorial("ex13.c"), options, cwd=self.folder)
