@@ -6,7 +6,7 @@ import subprocess
 import tarfile
 import unittest
 
-from case import Case
+from case import Case, petsc_has
 from harness import BUILD, MPI_SETTINGS, ROOT, configured, run
 
 JOBS = len(os.sched_getaffinity(0))
@@ -37,7 +37,8 @@ class Install(Case):
     def test_pkg_config_as_c99_and_as_cxx(self):
         flags = "consumer.c -o consumer $(pkg-config --cflags --libs pintcast)"
         self.check_consumer("c", f"cc -std=c99 -pedantic-errors {flags}")
-        self.check_consumer("cxx", f"c++ -DOMPI_SKIP_MPICXX {flags}")
+        if petsc_has("HAVE_CXX"):
+            self.check_consumer("cxx", f"c++ -DOMPI_SKIP_MPICXX -DMPICH_SKIP_MPICXX {flags}")
         self.assertEqual(self.shell("pkg-config --variable=plugin pintcast", self.folder).strip(),
                          f"{self.prefix}/lib/libpintcast.so")
 
