@@ -86,7 +86,7 @@ void DismissedIntegrator::destroy() {
 void watch_creation([[maybe_unused]] void (*created)(TS)) {
 #if defined(PETSC_USE_LOG)
   on_creation = created;
-#if PETSC_VERSION_LT(3, 20, 0)
+#if !PINTCAST_HAS_LOG_HANDLERS
   if (PetscLogPHC != object_created) petscs_own_logger = std::exchange(PetscLogPHC, object_created);
 #else
   Handle<PetscLogHandler> handler;

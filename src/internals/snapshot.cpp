@@ -39,7 +39,7 @@ struct ArkimexData {
   Vec *stages, *slopes;
   std::array<Vec *, 4> other_stages;
   std::array<Vec, 3> work_vectors;
-#if PETSC_VERSION_GE(3, 21, 3)
+#if PINTCAST_HAS_ALGEBRAIC_ROWS
   IS algebraic_rows;
 #endif
   PetscScalar *weights;

@@ -14,6 +14,10 @@ static_assert(std::is_same_v<PetscScalar, double>,
 #define PETSC_SUCCESS 0
 #endif
 
+#define PINTCAST_HAS_LOG_HANDLERS PETSC_VERSION_GE(3, 20, 0)
+// A member of ARKIMEX's data, which no header declares, so configuring cannot test for it.
+#define PINTCAST_HAS_ALGEBRAIC_ROWS PETSC_VERSION_GE(3, 21, 3)
+
 namespace pintcast {
 
 #if PETSC_VERSION_LT(3, 23, 0)
