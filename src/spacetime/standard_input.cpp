@@ -7,6 +7,7 @@
 #include <csignal>
 #include <cstring>
 #include <fcntl.h>
+#include <fstream>
 #include <poll.h>
 #include <thread>
 #include <unistd.h>
@@ -81,6 +82,21 @@ void share_standard_input(const std::string &scratch, int group) {
     group == 0 ? pass_on_input(input, ends[1], copy) : follow_input(ends[1], copy);
   }).detach();
   pthread_sigmask(SIG_SETMASK, &usual, nullptr);
+}
+
+void end_unfed_standard_input() {
+  // Intel's mpiexec has a proxy of the same name, but can feed all ranks.
+#ifndef I_MPI_VERSION
+  std::string parent;
+  std::ifstream(text("/proc/", getppid(), "/comm")) >> parent;
+  pollfd input{STDIN_FILENO, POLLIN, 0};
+  // A file that a script has put in the pipe's place is always ready.
+  if (parent != "hydra_pmi_proxy" || poll(&input, 1, 0) != 0) return;
+  const int empty = open("/dev/null", O_RDONLY | O_CLOEXEC);
+  if (empty < 0) return;
+  dup2(empty, STDIN_FILENO);
+  close(empty);
+#endif
 }
 
 } // namespace pintcast

@@ -87,10 +87,12 @@ void make_groups(MPI_Comm all, std::optional<PetscInt> asked) {
   check_mpi(MPI_Comm_split(all, rank / group_size, rank, &split.space));
   check_mpi(MPI_Comm_split(all, rank % group_size, rank, &split.time));
   check_mpi(MPI_Comm_dup(split.time, &split.alarm));
-  if (launched())
+  if (launched()) {
     separate_launched_groups();
-  else if (world_group() > 0)
+  } else if (world_group() > 0) {
     hide_standard_output(world_group(), "");
+    end_unfed_standard_input();
+  }
   Lookout::start(split.time);
   at_mpi_end(end_of_mpi);
 }

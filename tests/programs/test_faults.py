@@ -86,6 +86,9 @@ class Faults(Comparison):
             self.assert_same_print(unaided.out, expected, 1e-5)
         else:
             self.assertIn("groups differ", unaided.err)
+        (self.folder / "input").write_text("3\n")
+        each = f"sh -c 'exec {program} {PLUGIN} -ts_parareal -ts_parareal_groups 2 <input'"
+        self.assert_same_print(run(mpiexec, f"-n 2 {each}", cwd=self.folder, timeout=60).out, expected, 1e-5)
 
     def test_a_setting_that_one_group_lacks_is_named_on_all_ranks(self):
         command = f"{self.program('faults/differing_settings.c')} {PLUGIN} -ts_parareal -ts_parareal_groups 2"
