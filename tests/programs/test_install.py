@@ -18,6 +18,10 @@ class Install(Case):
         super().setUpClass()
         cls.prefix = cls.folder / "prefix"
         cls.shell(f"cmake --install {BUILD} --prefix {cls.prefix}", cls.folder)
+        # The manual's commands need PETSc's mpiexec, and the first on the PATH may be another MPI's.
+        mpiexec = cls.prefix / "bin/mpiexec"
+        mpiexec.write_text(f'#!/bin/sh\nexec {shutil.which(configured("MPIEXEC_EXECUTABLE"))} "$@"\n')
+        mpiexec.chmod(0o755)
 
     @classmethod
     def shell(cls, script, folder):

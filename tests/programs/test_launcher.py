@@ -165,7 +165,8 @@ class Endings(Launch):
 
     def test_the_last_words_of_a_later_group_are_shown(self):
         result = self.start(f"{HABITS} -odd_one 1 -exit_at 3 {PARAREAL}", check=False)
-        self.assertEqual(result.status, 3)
+        # MPICH's mpiexec reports the signal with which it ends the other ranks.
+        self.assertIn(result.status, (3, signal.SIGKILL) if petsc_has("HAVE_MPICH\\w*") else (3,))
         self.assertRegex(result.err, "time group 1 fails.*\nThe rod has melted")
 
     @needs_python

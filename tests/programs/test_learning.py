@@ -201,8 +201,8 @@ class Learning(Case):
     def test_a_full_disk_or_a_kill_leaves_the_memory_whole(self):
         memory = self.memory()
         before = contents(memory)
-        # The limit is met after the first records, and its signal kills the program.
-        limited = (f"ulimit -c 0; ulimit -f 128; export PMIX_MCA_gds=hash; "
+        # The limit is met after the first records, and its signal kills the program. MPI must make no files.
+        limited = (f"ulimit -c 0; ulimit -f 128; export PMIX_MCA_gds=hash UCX_TLS=self; "
                    f"exec {BURGERS} {on_line(6)} {SMALL} -ts_forecast_learn {memory}")
         full = run("sh", f"-c \"trap '' XFSZ; {limited}\"")
         self.assertIn("this solve is not kept", full.err)

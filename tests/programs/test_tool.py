@@ -92,7 +92,7 @@ class Tool(Case):
         self.assertEqual(first.read_bytes(), before)
 
     def test_a_full_disk_or_a_kill_leaves_the_older_file(self):
-        limit = "trap '' XFSZ; ulimit -f 100; export PMIX_MCA_gds=hash; exec"
+        limit = "trap '' XFSZ; ulimit -f 100; export PMIX_MCA_gds=hash UCX_TLS=self; exec"
         for source, command in ((self.training.model, f"{TOOL} train -o old {self.runs}"),
                                 (self.training.runs[0], f"{BURGERS} -ts_forecast_record old")):
             shutil.copy(source, self.folder / "old")
