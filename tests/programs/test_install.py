@@ -6,7 +6,7 @@ import subprocess
 import tarfile
 import unittest
 
-from case import Case
+from case import Case, petsc_has
 from harness import BUILD, MPI_SETTINGS, ROOT, configured, run
 
 JOBS = len(os.sched_getaffinity(0))
@@ -18,6 +18,10 @@ class Install(Case):
         super().setUpClass()
         cls.prefix = cls.folder / "prefix"
         cls.shell(f"cmake --install {BUILD} --prefix {cls.prefix}", cls.folder)
+        # The manual's commands need PETSc's mpiexec, and the first on the PATH may be another MPI's.
+        mpiexec = cls.prefix / "bin/mpiexec"
+        mpiexec.write_text(f'#!/bin/sh\nexec {shutil.which(configured("MPIEXEC_EXECUTABLE"))} "$@"\n')
+        mpiexec.chmod(0o755)
 
     @classmethod
     def shell(cls, script, folder):
@@ -37,7 +41,8 @@ class Install(Case):
     def test_pkg_config_as_c99_and_as_cxx(self):
         flags = "consumer.c -o consumer $(pkg-config --cflags --libs pintcast)"
         self.check_consumer("c", f"cc -std=c99 -pedantic-errors {flags}")
-        self.check_consumer("cxx", f"c++ -DOMPI_SKIP_MPICXX {flags}")
+        if petsc_has("HAVE_CXX"):
+            self.check_consumer("cxx", f"c++ -DOMPI_SKIP_MPICXX -DMPICH_SKIP_MPICXX {flags}")
         self.assertEqual(self.shell("pkg-config --variable=plugin pintcast", self.folder).strip(),
                          f"{self.prefix}/lib/libpintcast.so")
 
