@@ -22,6 +22,7 @@ PARTS = {
     "optimize-parameter": bench_adjoints.parameter_optimization,
     "optimize-state": bench_adjoints.state_optimization,
     "learning": bench_learning.sequences,
+    "learning-hard": bench_learning.hard_sequences,
     "calibration": bench_learning.calibration,
     "learning-large": bench_learning.large,
     "learning-wall-time": bench_learning.wall_time,

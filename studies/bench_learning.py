@@ -74,7 +74,8 @@ def sequences(folder: Path) -> None:
 
 
 def hard_sequences(folder: Path) -> None:
-    tabulate({name: on_32_slices(PROGRAMS[name], 12, folder / name) for name in ("reaction", "chemotaxis", "cavity-bdf")})
+    names = ("reaction", "chemotaxis", "cavity-bdf", "van-der-pol")
+    tabulate({name: on_32_slices(PROGRAMS[name], 12, folder / name) for name in names})
 
 
 def calibration(folder: Path) -> None:

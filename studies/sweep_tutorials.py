@@ -82,7 +82,7 @@ def first_difference(plain: str, found: str, tolerance: float) -> str:
         if NUMBER.sub("#", one).split() != NUMBER.sub("#", other).split():
             return False
         numbers = [np.array(NUMBER.findall(line), float) for line in (one, other)]
-        return bool(np.allclose(*numbers, rtol=max(tolerance, 1e-4), atol=1e-9))
+        return bool(np.allclose(numbers[0], numbers[1], rtol=max(tolerance, 1e-4), atol=1e-9))
 
     for one, other in zip_longest(own_lines(plain), own_lines(found), fillvalue=""):
         if not agree(one, other):

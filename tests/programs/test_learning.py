@@ -144,7 +144,8 @@ class Learning(Case):
 
     def test_adaptive_slices_lose_no_solve_and_reach_a_tight_tolerance(self):
         memory, program = self.memory(empty=True), tutorial("advection-diffusion-reaction/ex3.c")
-        common = "-da_grid_x 30 -ts_max_time 0.1 -ts_exact_final_time matchstep -ts_max_steps 100000 -ts_parareal_slices 8"
+        common = ("-da_grid_x 30 -ts_max_time 0.1 -ts_exact_final_time matchstep -ts_max_steps 100000 "
+                  "-ts_parareal_slices 8")
         for i in range(9):
             case = f"{common} -ts_rtol 1e-10 -ts_atol 1e-10 -a {1 + 0.01 * i}"
             state, report = self.learn(memory, case, program, groups=2 if i == 0 else 1)
