@@ -55,16 +55,17 @@ def adjoints(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    """What the trajectory of ex5adj adds to the peak resident memory of an average rank."""
+    """The trajectory of ex5adj, and what it adds with the adjoint to the peak resident memory of an average rank."""
     program, options = gray_scott(), f"-ts_dt 0.2 -ts_max_steps 1000 {IN_MEMORY}"
-    heading("ex5adj, 1000 steps", "MB per rank", "without trajectory and adjoint", "difference ÷ plain difference")
-    plain = 0.0
+    report = folder / "report.json"
+    heading("ex5adj, 1000 steps", "trajectory of the fullest rank, MB", "all, MB per rank",
+            "without trajectory and adjoint")
     for groups in (1, 4):
-        split = f"{PLUGIN} -ts_parareal -ts_parareal_groups {groups}" if groups > 1 else ""
-        whole, forward = (seconds_and_megabytes(program, f"{options} {split} {more}", groups)[1] / groups
-                          for more in ("", "-forwardonly"))
-        plain = plain or whole - forward
-        row(f"{groups} groups" if split else "plain", whole, forward, (whole - forward) / plain)
+        split = f"{PLUGIN} -ts_parareal -ts_parareal_groups {groups} -ts_parareal_report {report}" if groups > 1 else ""
+        forward, whole = (seconds_and_megabytes(program, f"{options} {split} {more}", groups)[1] / groups
+                          for more in ("-forwardonly", ""))
+        trajectory = json.loads(report.read_text())["trajectory_bytes"] / 1e6 if split else whole - forward
+        row(f"{groups} groups" if split else "plain", trajectory, whole, forward)
 
 
 def figures(out: str, kind: str) -> tuple[list[float], list[float]]:
