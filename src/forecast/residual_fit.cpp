@@ -41,10 +41,12 @@ struct Site {
 /// Counts steps along the time axis. The knots of adaptive runs are the steps of one of them.
 StepDensity density_of(const Slicing &slicing, const Reals &knots) {
   if (slicing.adaptive()) return steps_through(knots);
-  StepDensity density;
-  for (PetscInt n = 0; n <= slicing.slices(); ++n) {
-    density.times.push_back(slicing.boundary(n).time);
-    density.steps.push_back(static_cast<PetscReal>(slicing.boundary(n).step));
+  StepDensity density{{slicing.boundary(0).time}, {0}};
+  for (PetscInt n = 0; n < slicing.slices(); ++n) {
+    const PetscReal end = slicing.boundary(n + 1).time;
+    const PetscReal steps = std::floor((end - density.times[n]) / slicing.boundary(n).dt + 1e-6);
+    density.times.push_back(end);
+    density.steps.push_back(density.steps[n] + std::max<PetscReal>(1, steps));
   }
   return density;
 }
@@ -74,7 +76,7 @@ std::vector<Site> own_sites(const SpaceTime &comms, const Slicing &slicing, cons
       const PetscReal step = at_step_ends ? std::floor(from + steps + 1e-6) : from + steps / 2;
       if (at_step_ends && step == std::floor(from + 1e-6)) continue;
       Instant instant = slicing.boundary(slice);
-      instant.step += std::lround(step - steps_until(slice));
+      instant.step += static_cast<PetscInt>(std::round(step - steps_until(slice)));
       instant.time = slicing.adaptive() ? density.time_after(step)
                                         : instant.time + (step - steps_until(slice)) * instant.dt;
       instant.time = std::min(instant.time, slicing.boundary(slice + 1).time);

@@ -21,7 +21,8 @@ struct Outline {
   /// The size of the first step after each knot, and the number of steps before it.
   Reals step_sizes;
   Reals steps;
-  /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's.
+  /// Relative errors, negative if unknown: of the memory's forecast, and the latest of a trained model's
+  /// or the survey's.
   PetscReal miss = -1;
   PetscReal models_miss = -1;
   /// Whether the solve had slices, and which knots then have no correction, since no slice started from them.

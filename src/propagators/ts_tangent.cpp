@@ -50,9 +50,10 @@ Reals TsTangent::turning_along_path() {
   Matrix squares(2, spans);
   Reals last(rows);
   for (PetscInt j = 0; j < spans; ++j) {
-    const PetscScalar *from = path_.state(j * stride).data();
-    const PetscScalar *to = path_.state((j + 1) * stride).data();
-    const PetscReal per_time = 1 / (times[(j + 1) * stride] - times[j * stride]);
+    const PetscInt first = j * stride;
+    const PetscScalar *from = path_.state(first).data();
+    const PetscScalar *to = path_.state(first + stride).data();
+    const PetscReal per_time = 1 / (times[first + stride] - times[first]);
     PetscReal speed = 0;
     PetscReal bend = 0;
     for (PetscInt i = 0; i < rows; ++i) {

@@ -27,11 +27,11 @@ LearnedWindow::LearnedWindow(Memory &memory, const SpaceTime &comms, Equation &e
   const Reals own = ends_of(slicing, slicing.first_of(comms.group()), slicing.first_of(comms.group() + 1));
   recollection_ = memory.recollect(equation, slicing.boundary(0).time, initial, times_, own);
   if (recollection_ == nullptr) return;
-  const bool has_twin = can_have_twin() && recollection_->distance() < twin_distance_;
+  has_twin_ = can_have_twin() && recollection_->distance() < twin_distance_;
   largest_over(slicing.slices(), [&](PetscInt slice, End &end) {
     recollection_->predict(times_[slice], end.start);
-    interiors.forecast(slice, *recollection_, has_twin ? &recollection_->nearest() : nullptr);
-    if (!has_twin) return 0;
+    interiors.forecast(slice, *recollection_, has_twin_ ? &recollection_->nearest() : nullptr);
+    if (!has_twin_) return 0;
     memory_.read(recollection_->nearest(), times_[slice], Part::correction, work_);
     check(VecAXPY(end.start, -1, work_));
     return 0;
@@ -215,10 +215,10 @@ void LearnedWindow::add_inner_knot(const InnerKnot &knot, const std::vector<Inst
                          corrected ? other_.get() : nullptr);
 }
 
-void LearnedWindow::keep(const IterationResult &result, bool from_model) {
+void LearnedWindow::keep(const IterationResult &result, bool from_elsewhere) {
   Outline &outline = memory_.outline;
   outline.sliced = true;
-  if (from_model) outline.models_miss = std::min<PetscReal>(result.sweeps.front().largest_jump(), 1);
+  if (from_elsewhere) outline.models_miss = std::min<PetscReal>(result.sweeps.front().largest_jump(), 1);
   const std::vector<Instant> boundaries = boundaries_reached(result);
   const std::vector<InnerKnot> inner = inner_knots(result, boundaries);
   memory_.go_back_to(boundaries[0].time);

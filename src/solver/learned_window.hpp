@@ -17,6 +17,7 @@ public:
 
   /// How many it forecasts from: none if the memory does not cover the window.
   PetscInt solves() const { return recollection_ != nullptr ? count(recollection_->solves()) : 0; }
+  bool has_twin() const { return has_twin_; }
   std::string name() const override;
   void state_at(PetscInt boundary, Vec state) override;
 
@@ -27,7 +28,8 @@ public:
   bool moves_toward_twin();
   /// Whether that cannot be had.
   bool misses_twin() const { return misses_twin_; }
-  void keep(const IterationResult &result, bool from_model);
+  /// `from_elsewhere` tells whether a model or the survey gave the first start values.
+  void keep(const IterationResult &result, bool from_elsewhere);
 
 private:
   /// Of one of this group's slices.
@@ -70,6 +72,7 @@ private:
   Recollection *recollection_ = nullptr;
   std::map<PetscInt, End> ends_;
   Handle<Vec> work_, other_;
+  bool has_twin_ = false;
   bool reached_end_ = false;
   PetscReal last_move_ = -1;
   bool misses_twin_ = false;

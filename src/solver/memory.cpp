@@ -106,6 +106,14 @@ bool Memory::beats_model() const {
   return last.miss >= 0 && last.miss < last.models_miss;
 }
 
+bool Memory::trails_survey() const {
+  const auto trails = [](const KeptSolve &solve) {
+    const Outline &kept = solve.outline();
+    return kept.models_miss >= 0 && kept.miss > 3 * kept.models_miss;
+  };
+  return solves_.size() > 2 && std::all_of(solves_.end() - 2, solves_.end(), trails);
+}
+
 Recollection *Memory::recollect(Equation &equation, PetscReal anchor, Vec state, const Reals &times,
                                 const Reals &own) {
   std::vector<const KeptSolve *> covering;

@@ -20,6 +20,8 @@ public:
   PetscReal tolerance() const { return tolerance_; }
   /// Whether its forecasts are to be preferred to those of a trained model.
   bool beats_model() const;
+  /// Whether its last forecasts were clearly worse than start values that need no memory.
+  bool trails_survey() const;
 
   /// Collective over all groups. Fits a forecast for all `times`, of which this group takes the `own`. Null
   /// if no solve covers them. It is valid until the next call.

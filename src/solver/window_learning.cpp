@@ -20,8 +20,11 @@ WindowLearning::WindowLearning(const SolveContext &context, Equation &equation, 
   }
   slices_.emplace(*memory, context.comms, equation, slicing, initial, settings.parareal.stopping.rtol(),
                   interiors_.emplace(context.ts, *memory, slicing, guesses));
-  if (leads && slices_->solves() == 0) method_.init = init_without_memory(settings.forecast, method_);
-  if (leads) memory->solves_used = std::max(memory->solves_used, slices_->solves());
+  const std::string other = init_without_memory(settings.forecast, method_);
+  const bool yields =
+      method_.init_is_default && other == survey_method && memory->trails_survey() && !slices_->has_twin();
+  if (leads && (slices_->solves() == 0 || yields)) method_.init = other;
+  if (leads && !yields) memory->solves_used = std::max(memory->solves_used, slices_->solves());
 }
 
 Components WindowLearning::added_to(Components components) {
@@ -50,7 +53,7 @@ bool WindowLearning::wants_another_run(Iteration &iteration, const IterationResu
 }
 
 void WindowLearning::keep(const IterationResult &result, bool from_model) {
-  if (slices_) slices_->keep(result, from_model);
+  if (slices_) slices_->keep(result, from_model || method_.init == survey_method);
   if (steps_) steps_->keep();
 }
 

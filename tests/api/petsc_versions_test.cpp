@@ -67,7 +67,7 @@ TEST_CASE("An error in the function leaves every integrator and solver fit for t
   // The first call to fail is that of a stage, a Jacobian, a Krylov method or a line search.
   for (const int spared_calls : {0, 1, 2, 4}) {
     CAPTURE(method, spared_calls);
-    Problem parallel(options + " " + exact_parareal + "-ts_parareal_slices 2 -ts_parareal_coarse none");
+    Problem parallel(text(options, " ", exact_parareal, "-ts_parareal_slices 2 -ts_parareal_coarse none"));
     parallel.sabotage = [left = spared_calls](PetscReal time, Vec) mutable -> PetscErrorCode {
       PetscCheck(time < 0.01 || --left >= 0, PETSC_COMM_SELF, PETSC_ERR_USER, "sabotage");
       return PETSC_SUCCESS;
