@@ -3,6 +3,8 @@
 #include "support/clock.hpp"
 #include "support/log_event.hpp"
 
+#include <numeric>
+
 namespace pintcast {
 namespace {
 
@@ -148,6 +150,9 @@ void Recollection::find_nearest() {
   });
   for (PetscInt j = 1; j < squares.rows(); ++j)
     if (squares(j) <= squares(nearest_) || std::isnan(squares(nearest_))) nearest_ = j;
+  const Reals &offset = offsets_[nearest_];
+  const PetscReal own = std::inner_product(offset.begin(), offset.end(), offset.begin(), 0.0) * count(sites_);
+  squared_offset_ = reduced(context_.comms.time(), MPI_SUM, reduced(context_.comms.space(), MPI_SUM, own));
   repeats_ = context_.comms.largest(
                  squares(nearest_) <= 1e-28 * squares(0, 1) && offsets_[nearest_].empty() ? 0 : 1) == 0;
 }

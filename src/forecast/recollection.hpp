@@ -35,7 +35,9 @@ public:
   /// Whether that is this very case.
   bool repeats() const { return repeats_; }
   /// Of the forecast from that solve, relative to its size.
-  PetscReal distance() const { return std::sqrt(squared_distance(nearest_) / squared_size_); }
+  PetscReal distance() const {
+    return std::sqrt((squared_distance(nearest_) + squared_offset_) / squared_size_);
+  }
   /// How much a solve has that its neighbours lack, for cases like this one. Only the order matters.
   PetscReal worth(PetscInt solve) const;
   /// Processor time, had each of the times a group of its own.
@@ -80,6 +82,8 @@ private:
   std::vector<Site> sites_;
   PetscInt nearest_ = 0;
   bool repeats_ = false;
+  /// Over all sites: of what the nearest solve has been shifted by, to start like this one.
+  PetscReal squared_offset_ = 0;
   /// Over all sites: of the nearest solve, and of the solves' differences from it.
   PetscReal squared_size_ = 0;
   Matrix gram_;

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from case import Case
-from harness import BUILD, BURGERS, PLUGIN, ROOT, TOOL, distance, run, side_by_side
+from harness import BUILD, BURGERS, PLUGIN, ROOT, TOOL, distance, parareal, run, side_by_side
 from problems import grid, mu, tutorial
+from programs import REACTION
 
 SMALL = "-cells 100 -steps 400"
 SLICED = f"{SMALL} -ts_parareal_slices 8"
@@ -82,6 +83,16 @@ class Learning(Case):
             self.assertGreater(np.linalg.norm(first - truth), np.linalg.norm(change))
             second = self.learn(memory, f"{nudged} {SLICED} -ts_parareal_rtol 1e-4", groups=2)[0]
             self.assertLess(distance(change, second - first), 0.01)
+
+    def test_the_survey_takes_over_from_forecasts_that_are_worse(self):
+        memory = self.memory(empty=True)
+        options = f"-ts_dt 0.1 -ts_max_time 20 -da_grid_x 16 -da_grid_y 16 -tao_max_it 3 {PLUGIN} -ts_parareal_slices 8"
+        program = tutorial(f"{REACTION}ex5opt_ic.c", f"{REACTION}reaction_diffusion.c")
+        out = parareal(program, f"{options} -ts_trajectory_type memory -ts_forecast_learn {memory} "
+                       "-ts_forecast_learn_monitor", cwd=self.folder)["out"]
+        used = [int(number) for number in re.findall(r"Learned from (\d+)", out)]
+        self.assertGreater(max(used[:3]), 0)
+        self.assertEqual(used[3:5], [0, 0])
 
     def test_bdf_gets_its_history_and_right_finite_differences(self):
         memory, bdf = self.memory(empty=True), "-ts_type bdf -ts_adapt_type none"
