@@ -1,11 +1,12 @@
 """PETSc's tutorials at their own settings, with no option of pintcast tuned."""
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 
-from harness import PLUGIN, Report, distance, parareal, read_vectors, record_and_train, run
+from harness import PLUGIN, Report, distance, parareal, read_vectors, run
 from measure import best_times, heading, modelled_speedup, row, seconds, seconds_and_megabytes
-from programs import PROGRAMS, UNSEEN, Program
+from programs import PROGRAMS, UNSEEN, Program, tolerance
 
 SLICES = 32
 
@@ -43,22 +44,24 @@ def modelled(folder: Path) -> None:
         row(*found, *cells(report), f"{report['estimated_error']:.0e}", round(cost))
 
 
-def wall_time(folder: Path) -> None:
-    """An adaptive program on two real cores."""
-    program = PROGRAMS["chemotaxis"]
-    larger = "-da_grid_x 3000 -nox"
-    cases = [f"{PLUGIN} {program.at(share / 7)} {larger}" for share in range(8)]
-    training = record_and_train(program.path(), cases, folder / "model")
-    print(f"Recording took {training.record_seconds:.0f} s of one core, and training {training.train_seconds:.1f} s.")
-    serial = f"{program.at(UNSEEN)} {larger}"
+def on_two_cores(name: str, program: Program, folder: Path) -> None:
+    training = program.train(folder / f"{name}.model")
+    serial = f"{program.at(UNSEEN)} -nox"
     groups = f"{serial} {PLUGIN} -ts_parareal -ts_parareal_groups 2 -ts_forecast_model {training.model}"
-    solves = {"serial": (serial, 1), "2 time groups": (groups, 2)}
     times = best_times({
-        name: partial(seconds, program.path(), f"{options} -ts_view_solution binary:{folder}/{ranks}", ranks)
-        for name, (options, ranks) in solves.items()}, 2)
+        ranks: partial(seconds, program.path(), f"{options} -ts_view_solution binary:{folder}/{ranks}", ranks)
+        for ranks, options in ((1, serial), (2, groups))})
     error = distance(read_vectors(folder / "1")[0], read_vectors(folder / "2")[0])
-    heading("serial, s", "2 time groups, s", "speedup", "true error")
-    row(times["serial"], times["2 time groups"], times["serial"] / times["2 time groups"], f"{error:.0e}")
+    row(name, times[1], times[2], times[1] / times[2], f"{error:.0e}",
+        round(training.record_seconds + training.train_seconds))
+
+
+def wall_time(folder: Path) -> None:
+    """Adaptive programs, on grids that make a solve last some seconds."""
+    heading("program", "serial, s", "2 time groups, s", "speedup", "true error", "training, s")
+    for name, more in (("advection-diffusion", f"-da_grid_x 6000 -ts_type arkimex {tolerance(1e-9)}"),
+                       ("chemotaxis", "-da_grid_x 3000")):
+        on_two_cores(name, replace(PROGRAMS[name], options=f"{PROGRAMS[name].options} {more}"), folder)
 
 
 def memory(folder: Path) -> None:
