@@ -167,6 +167,8 @@ bool Judge::tangent_is_worth_it(const Sweep &sweep) {
   coarse_is_chosen_ = components_.coarse != nullptr && (large || components_.tangent == nullptr) &&
                       (unbounded || components_.coarse_effort + left.idle <= left.spare);
   if (components_.tangent == nullptr || failed) return false;
+  if (stopping_.norm != JumpNorm::error && estimate_error(sweep, stopping_, adaptive_).excess <= 1)
+    return false;
   if (!components_.tangent_corrects)
     return stopping_.norm == JumpNorm::error && !stopping_.wants_exact() &&
            estimate_error(sweep, stopping_, adaptive_).excess < 1e3;
