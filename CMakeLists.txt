@@ -33,6 +33,12 @@ if(PINTCAST_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
+# The PETSc of an active conda environment goes before the system's.
+if("$ENV{PETSC_DIR}${PETSC_DIR}" STREQUAL "" AND EXISTS "$ENV{CONDA_PREFIX}/conda-meta"
+   AND EXISTS "$ENV{CONDA_PREFIX}/lib/pkgconfig/petsc.pc")
+  set(ENV{PETSC_DIR} "$ENV{CONDA_PREFIX}")
+  set(ENV{SLEPC_DIR} "$ENV{CONDA_PREFIX}")
+endif()
 # What was found is cached, so another PETSc needs another build directory.
 foreach(name PETSC_DIR PETSC_ARCH SLEPC_DIR)
   if(NOT DEFINED ${name})

@@ -26,7 +26,7 @@ test:
 
 bench experiments: all
 	@scripts/install-packages test
-	$(PYTHON) studies/$@.py $(ONLY)
+	PYTHONPATH=tests/harness $(PYTHON) studies/$@.py $(ONLY)
 
 install: all
 	cmake --install $(BUILD) --prefix "$(PREFIX)"

@@ -5,7 +5,7 @@ install(TARGETS pintcast pintcast_tool EXPORT pintcastTargets
 install(TARGETS pintcast_interpose LIBRARY DESTINATION lib)
 install(DIRECTORY include/ DESTINATION include)
 install(DIRECTORY makefiles DESTINATION share/pintcast)
-install(DIRECTORY examples DESTINATION share/pintcast FILES_MATCHING PATTERN "*.c")
+install(DIRECTORY examples DESTINATION share/pintcast FILES_MATCHING PATTERN "*.c" PATTERN "*.py")
 install(PROGRAMS scripts/pintcast-plot DESTINATION bin)
 install(DIRECTORY docs DESTINATION share/doc/pintcast)
 install(FILES README.md DESTINATION share/doc/pintcast)

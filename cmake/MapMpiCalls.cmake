@@ -1,7 +1,7 @@
-# Writes to `output` a wrapper for each function in this MPI's header that takes a communicator by value.
+# Writes to `output` a wrapper for each function in this MPI's headers that takes a communicator by value.
 function(pintcast_map_mpi_calls output)
   list(TRANSFORM MPI_C_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE includes)
-  file(WRITE ${output}.c "#include <mpi.h>\n")
+  file(WRITE ${output}.c "#include <mpi.h>\n#if defined(OPEN_MPI) && __has_include(<mpi-ext.h>)\n#include <mpi-ext.h>\n#endif\n")
   execute_process(COMMAND ${CMAKE_C_COMPILER} -E -P ${includes} ${output}.c
     OUTPUT_VARIABLE header COMMAND_ERROR_IS_FATAL ANY)
   # Brackets would confuse CMake's lists.
@@ -11,8 +11,8 @@ function(pintcast_map_mpi_calls output)
   string(REGEX MATCHALL "int MPIX?_[A-Za-z0-9_]+ ?\\([^()]*MPI_Comm [a-z][^()]*\\)" declarations "${header}")
 
   set(source "#include \"interpose/mpi_calls.hpp\"\n\nusing pintcast::mapped;\n\n")
-  # interpose/mpi_calls.cpp has the first four, and the others only convert a handle.
-  set(done MPI_Abort MPI_Comm_get_attr MPI_Attr_get MPI_File_open MPI_Comm_c2f MPI_Comm_toint)
+  # The folder interpose has the first four, and the others only convert a handle.
+  set(done MPI_Abort MPI_Comm_get_attr MPI_Attr_get MPI_Comm_set_errhandler MPI_Comm_c2f MPI_Comm_toint)
   foreach(declaration IN LISTS declarations)
     string(REGEX MATCH "int ([A-Za-z0-9_]+) ?\\((.*)\\)" _ "${declaration}")
     set(name ${CMAKE_MATCH_1})

@@ -2,7 +2,7 @@
 include(CheckCSourceCompiles)
 
 # Before raising this, compare the structs in src/internals/snapshot.cpp with the new release's source.
-set(PINTCAST_NEWEST_PETSC 3.25)
+set(PINTCAST_NEWEST_PETSC 3.26)
 
 function(pintcast_test_member name header struct member)
   set(CMAKE_REQUIRED_INCLUDES ${PINTCAST_SLEPC_INCLUDE_DIRS} ${PINTCAST_PETSC_INCLUDE_DIRS} ${MPI_C_INCLUDE_DIRS})

@@ -67,7 +67,7 @@ PINTCAST_EXTERN PetscErrorCode TSPararealGetWindow(TS ts, PetscReal *length);
    work on it. */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetFineType(TS ts, TSType type);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetFineType(TS ts, TSType *type);
-/* -ts_parareal_init: "global", "survey", "local", "rannacher", "none", "shell" or a TSType */
+/* -ts_parareal_init: "global", "learned", "survey", "local", "rannacher", "none", "shell" or a TSType */
 PINTCAST_EXTERN PetscErrorCode TSPararealSetInitType(TS ts, const char type[]);
 PINTCAST_EXTERN PetscErrorCode TSPararealGetInitType(TS ts, const char *type[]);
 /* -ts_parareal_coarse: "tangent", "rannacher", "local", "none", "shell" or a TSType */
@@ -134,7 +134,7 @@ PINTCAST_EXTERN PetscErrorCode TSForecastGetRecord(TS ts, const char *path[]);
 /* -ts_forecast_model. The next solve reads the file. */
 PINTCAST_EXTERN PetscErrorCode TSForecastSetModel(TS ts, const char path[]);
 PINTCAST_EXTERN PetscErrorCode TSForecastGetModel(TS ts, const char *path[]);
-/* -ts_forecast_learn. Each solve forecasts from those kept in this folder, and adds itself. */
+/* -ts_forecast_learn. Each solve forecasts from those stored in this folder, and adds itself. */
 PINTCAST_EXTERN PetscErrorCode TSForecastSetLearn(TS ts, const char path[]);
 PINTCAST_EXTERN PetscErrorCode TSForecastGetLearn(TS ts, const char *path[]);
 /* -ts_forecast_learn_monitor */

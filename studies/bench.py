@@ -5,15 +5,25 @@ Every figure is a ratio within this run. The parts need about 11 GB in TMPDIR an
 import sys
 import tempfile
 from pathlib import Path
+from typing import Callable
 
 import bench_adjoints
+import bench_applications
 import bench_forecasts
+import bench_groups
+import bench_launcher
 import bench_learning
 import bench_programs
 import bench_training
+import bench_trial
 import bench_wall_time
 
-PARTS = {
+PARTS: dict[str, Callable[[Path], None]] = {
+    "applications": bench_applications.speedups,
+    "applications-wall-time": bench_applications.wall_time,
+    "groups": bench_groups.cavity,
+    "groups-learning": bench_groups.learning,
+    "groups-burgers": bench_groups.burgers,
     "programs": bench_programs.modelled,
     "adaptive": bench_programs.wall_time,
     "memory": bench_programs.memory,
@@ -31,6 +41,8 @@ PARTS = {
     "burgers": bench_wall_time.burgers,
     "cavity": bench_wall_time.cavity,
     "overhead": bench_wall_time.overhead,
+    "launcher": bench_launcher.costs,
+    "trial": bench_trial.expectations,
     "training": bench_training.large_data,
     "scale": bench_training.scale,
 }

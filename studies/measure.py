@@ -21,9 +21,9 @@ def row(*cells: object) -> None:
     print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
 
 
-def seconds(program: Path, options: str, ranks: int = 1) -> float:
+def seconds(program: Path | str, options: str, ranks: int = 1, cwd: Path | None = None) -> float:
     """Of the whole process, with the start of MPI."""
-    return run(program, options, ranks=ranks, timeout=900, env=DEDICATED).seconds
+    return run(program, options, ranks=ranks, cwd=cwd, timeout=900, env=DEDICATED).seconds
 
 
 def best_times(tasks: Mapping[Key, Callable[[], float]], rounds: int = 3) -> dict[Key, float]:

@@ -120,6 +120,24 @@ def record_train_learn_and_solve(hosts: Hosts) -> None:
     require(max(trained["jumps"][0], learned["jumps"][0]) < unaided["jumps"][0], "A forecast did not help")
 
 
+def share_files(hosts: Hosts) -> None:
+    """Each rank of a group reads what the other wrote, while the group lies on one host and while it spans both."""
+    script = hosts.folder / "exchange.sh"
+    script.write_text('rank=$((OMPI_COMM_WORLD_RANK % 2)); echo $rank >> notes$rank; touch ready$rank\n'
+                      'until [ -e ready$((1 - rank)) ]; do sleep 0.1; done; echo saw $(cat notes0 notes1) >&2')
+    for placing in ("slot", "node"):
+        notes = [hosts.work / f"notes{rank}" for rank in range(2)]
+        for path in notes:
+            path.write_text("old\n")
+        seen = hosts.start(f"--map-by {placing} {TOOL} run sh {script} -ts_parareal_groups 2").err
+        require(seen.count("saw old 0 old 1\n") == 4, f"The groups saw other files than a plain run: {seen}")
+        require([path.read_text() for path in notes] == ["old\n0\n", "old\n1\n"], "A later group changed a file")
+        require(not hosts.scratch_folders(), "A scratch folder is left")
+        for path in (*notes, *hosts.work.glob("ready?")):
+            path.unlink()
+    print("\nAll groups saw the files of a plain run, on a host each and across both.")
+
+
 def kill_a_rank(hosts: Hosts, host: str) -> None:
     before = hosts.files()
     with ThreadPoolExecutor(1) as pool:
@@ -168,6 +186,7 @@ if __name__ == "__main__":
     with ExitStack() as stack:
         two = Hosts(stack)
         record_train_learn_and_solve(two)
+        share_files(two)
         for victim in (FIRST, SECOND):
             kill_a_rank(two, victim)
         cost_of_messages(two)

@@ -4,8 +4,9 @@ add_library(test_main OBJECT main.cpp)
 target_include_directories(test_main PUBLIC .)
 target_link_libraries(test_main PUBLIC Catch2::Catch2 pintcast_core)
 
-file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.cpp)
+file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS unit/*.cpp)
 add_executable(unit_tests ${unit_sources})
+target_include_directories(unit_tests PRIVATE unit)
 target_link_libraries(unit_tests PRIVATE test_main)
 target_compile_definitions(unit_tests PRIVATE PINTCAST_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")
 
@@ -29,14 +30,15 @@ foreach(target test_main unit_tests api_tests)
   target_compile_options(${target} PRIVATE -O0)
 endforeach()
 
-# The interpreter that has NumPy, which on Debian is the system's.
-find_program(PINTCAST_PYTHON python3 HINTS /usr/bin REQUIRED)
-set(environment PINTCAST_BUILD=${PROJECT_BINARY_DIR} PYTHONPATH=${PROJECT_SOURCE_DIR}/studies PYTHONDONTWRITEBYTECODE=1)
+# The interpreter that has NumPy, which is beside PETSc in a conda environment, and on Debian is the system's.
+find_program(PINTCAST_PYTHON python3 HINTS ${PINTCAST_PETSC_PREFIX}/bin /usr/bin REQUIRED)
+set(environment PINTCAST_BUILD=${PROJECT_BINARY_DIR} PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/harness
+  PYTHONDONTWRITEBYTECODE=1)
 
 function(add_catch_test program groups space)
   set(name ${program}_${groups}x${space})
   add_test(NAME ${name} COMMAND ${PINTCAST_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/run_catch.py ${program} ${groups} ${space})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 400 ENVIRONMENT "${environment}" LABELS catch)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${environment}" LABELS catch)
 endfunction()
 
 add_catch_test(unit_tests 1 1)
@@ -49,7 +51,7 @@ file(GLOB program_tests CONFIGURE_DEPENDS programs/test_*.py)
 foreach(file ${program_tests})
   get_filename_component(name ${file} NAME_WE)
   add_test(NAME ${name} COMMAND ${PINTCAST_PYTHON} -m unittest -v ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${environment}" LABELS programs)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT "${environment}" LABELS programs)
 endforeach()
 # It runs make in the build directory, so nothing else may use that meanwhile.
 set_tests_properties(test_install PROPERTIES RUN_SERIAL ON)

@@ -1,5 +1,8 @@
 #include "adjoint/adjoint_iteration.hpp"
 
+#include "adjoint/tuning.hpp"
+#include "coarse/solver_linearization.hpp"
+#include "coarse/tuning.hpp"
 #include "internals/adjoints.hpp"
 #include "internals/recovery.hpp"
 #include "spacetime/output.hpp"
@@ -14,11 +17,12 @@ void sum_over_groups(const SpaceTime &comms, Vec vector) {
 
 } // namespace
 
-AdjointIteration::AdjointIteration(TS ts, Tape &tape, PetscInt top, PetscInt bottom, Wishes wishes)
-    : ts_(ts), tape_(tape), comms_(*tape.comms()), wishes_(std::move(wishes)), equation_(ts), meter_(ts),
-      kit_(equation_, meter_, wishes_.tangent_solver), given_(copies_of(gradients_of(ts))) {
-  for (const Gradient &gradient : given_) values_.push_back(duplicate(gradient.state));
+AdjointIteration::AdjointIteration(TS ts, Tape &tape, PetscInt top, PetscInt bottom, TsMeter &meter,
+                                   Options options)
+    : ts_(ts), tape_(tape), comms_(*tape.comms()), options_(std::move(options)), equation_(ts), meter_(meter),
+      given_(copies_of(gradients_of(ts))) {
   cut(top, bottom);
+  chain_.emplace(comms_, stretches_, given_);
 }
 
 /// The slices of the forward solve stay as they are. Its serial steps, which all groups hold, are dealt out.
@@ -41,7 +45,7 @@ void AdjointIteration::cut(PetscInt top, PetscInt bottom) {
   }
   for (Stretch &stretch : stretches_)
     if (stretch.owner == comms_.group())
-      stretch.slice = std::make_unique<AdjointSlice>(ts_, tape_, stretch.top, stretch.bottom, wishes_.rtol);
+      stretch.slice = std::make_unique<AdjointSlice>(ts_, tape_, stretch.top, stretch.bottom, options_.rtol);
 }
 
 void AdjointIteration::side_by_side(const std::function<void(Stretch &)> &work) {
@@ -67,132 +71,109 @@ void AdjointIteration::in_common(const std::function<void()> &work) {
 }
 
 /// The adjoint of an explicit step needs Jacobians, and may cost many forward steps.
-PetscReal AdjointIteration::effort_of_step() {
+PetscReal AdjointIteration::cost_of_step() {
   const PetscInt top = stretches_.front().top;
   const StageFrame &frame = tape_.shared_frame(top);
-  PetscReal effort = 0;
+  double seconds = 0;
   in_common([&] {
     const GroupsApart apart;
     const HiddenIntegrals hidden(ts_);
-    const PetscReal before = meter_.reading().effort;
-    speculatively(ts_, [&] { take_adjoint_step(ts_, top, frame); });
-    effort = meter_.reading().effort - before;
+    speculatively(ts_,
+                  [&] { seconds = seconds_of(comms_.space(), [&] { take_adjoint_step(ts_, top, frame); }); });
   });
-  return std::max(comms_.largest(effort), tape_.slices.effort_per_step / 2);
+  return meter_.prices.settle(comms_, Prices::adjoint_step, seconds);
 }
 
 void AdjointIteration::find_tangents() {
   AdjointFacts facts;
-  facts.serial_effort =
-      effort_of_step() * static_cast<PetscReal>(stretches_.front().top - stretches_.back().bottom);
+  facts.serial_cost =
+      cost_of_step() * static_cast<PetscReal>(stretches_.front().top - stretches_.back().bottom);
   facts.slices = static_cast<PetscReal>(stretches_.size());
   facts.costs = static_cast<PetscReal>(given_.size());
-  facts.steps = wishes_.tangent_steps;
+  facts.steps = options_.tangent_steps;
   const StageFrame &frame = tape_.shared_frame(stretches_.front().top);
   const PetscReal time = frame.time();
   const PetscReal dt = frame.step_size();
   const Handle<Vec> state = duplicate(solution_of(ts_));
   frame.put_state(state);
-  const PetscReal most_effort = facts.steps ? std::numeric_limits<PetscReal>::infinity() : facts.budget();
+  const Handle<Vec> rate = duplicate(state);
+  check(VecZeroEntries(rate));
+  Prices &prices = meter_.prices;
+  double seconds = 0;
+  in_common([&] { seconds = equation_.time_function({0, time, dt}, state); });
+  const PetscReal most_colors = facts.budget() / (2 * prices.settle(comms_, Prices::function, seconds));
   std::string why_not;
-  in_common(
-      [&] { kit_.jacobian = OwnJacobian::find(equation_, meter_, time, state, dt, most_effort, why_not); });
-  if (comms_.largest(kit_.jacobian ? 0 : 1) > 0) return;
+  in_common([&] {
+    jacobian_ = ColoredJacobian::find(equation_, time, state, dt, facts.steps ? PETSC_MAX_REAL : most_colors,
+                                      why_not);
+  });
+  if (comms_.largest(jacobian_ ? 0 : 1) > 0) return;
 
+  double slowest = 0;
   side_by_side([&](Stretch &stretch) {
-    const PetscReal before = meter_.reading().effort;
-    facts.stiffness += std::ceil(stretch.slice->measure_stiffness(kit_));
-    facts.jacobian_effort = std::max(facts.jacobian_effort, meter_.reading().effort - before);
+    const double started = cpu_seconds();
+    facts.stiffness += std::ceil(stretch.slice->measure_stiffness(equation_, *jacobian_));
+    slowest = std::max(slowest, cpu_seconds() - started);
   });
   facts.stiffness = reduced(comms_.time(), MPI_SUM, facts.stiffness);
-  facts.jacobian_effort = comms_.largest(facts.jacobian_effort);
-  in_common(
-      [&] { plan_ = plan_tangents(kit_, facts, [&] { kit_.find_jacobian(time, state, dt, most_effort); }); });
-  side_by_side([&](Stretch &stretch) {
-    if (plan_.steps > 0) stretch.slice->follow(kit_, plan_);
-  });
-}
-
-void AdjointIteration::recall() {
-  constexpr PetscInt most_kept_costs = 8;
-  enum Column { times, lengths, tangents, columns };
-  Matrix table(count(stretches_), columns);
-  side_by_side([&](Stretch &stretch) {
-    const TapePath::Piece whole = stretch.slice->path().pieces(1).front();
-    table(knot_of(stretch), times) = whole.start + whole.length;
-    table(knot_of(stretch), lengths) = whole.length;
-    table(knot_of(stretch), tangents) =
-        static_cast<PetscReal>((stretch.slice->has_tangent() ? plan_ : TangentPlan()).code());
-  });
-  reduce(comms_.time(), MPI_SUM, table.data(), table.size());
-  std::vector<KeptAdjoints::Knot> knots(stretches_.size());
-  for (const Stretch &stretch : stretches_) {
-    const PetscInt n = knot_of(stretch);
-    knots[n] = {table(n, times), table(n, lengths), static_cast<PetscInt>(table(n, tangents)), stretch.owner};
-  }
+  facts.jacobian_cost =
+      prices.settle(comms_, Prices::adjoint_jacobian, jacobian_->mass_is_diagonal() ? slowest : 0);
   in_common([&] {
-    for (PetscInt cost = 0; cost < std::min(count(given_), most_kept_costs); ++cost)
-      kept_.emplace_back(ts_, comms_, wishes_.memory, cost, knots);
+    const Handle<Mat> matrix = jacobian_->new_matrix();
+    const Handle<Vec> product = duplicate(state);
+    seconds = seconds_of(comms_.space(), [&] {
+      check(MatMultTranspose(matrix, state, product));
+      check(VecAXPY(product, 1, state));
+    });
   });
-  PetscInt fewest = PETSC_MAX_INT;
+  facts.product_cost = prices.settle(comms_, Prices::adjoint_product, seconds);
+  const auto linearize = [&]() -> const Linearization * {
+    const SolverLinearization::Trial trial{
+        {time, state, rate}, 0.1 / dt, options_.tangent_solver, Direction::transposed};
+    in_common([&] {
+      linearization_ = SolverLinearization::of(jacobian_, true, equation_, meter_, trial, why_not);
+    });
+    if (comms_.largest(linearization_ ? 0 : 1) > 0) return nullptr;
+    linearization_->settle_costs(comms_, prices, Prices::adjoint_jacobian);
+    return linearization_.get();
+  };
+  plan_ = plan_tangents(*jacobian_, facts, linearize);
   side_by_side([&](Stretch &stretch) {
-    const Handle<Vec> state = stretch.slice->state();
-    for (std::size_t cost = 0; cost < kept_.size(); ++cost) {
-      std::vector<DefectSample> samples = kept_[cost].samples_at(knot_of(stretch), state);
-      fewest = std::min(fewest, count(samples));
-      stretch.slice->expect(cost, {std::move(samples), state, has_cost_integral(ts_)});
-    }
+    if (plan_.steps > 0) stretch.slice->follow(equation_, *jacobian_, linearization_.get(), plan_);
   });
-  learned_from_ = static_cast<PetscInt>(-comms_.largest(-static_cast<PetscReal>(fewest)));
+  choose_chain(facts);
 }
 
-void AdjointIteration::keep() {
-  for (std::size_t cost = 0; cost < kept_.size(); ++cost) {
-    std::vector<DefectSample> samples(stretches_.size());
-    side_by_side([&](Stretch &stretch) { samples[knot_of(stretch)] = stretch.slice->sample(cost); });
-    in_common([&] { kept_[cost].keep(samples); });
-  }
-}
-
-void AdjointIteration::chain() {
-  for (std::size_t cost = 0; cost < values_.size(); ++cost) check(VecCopy(given_[cost].state, values_[cost]));
-  largest_.assign(values_.size(), std::numeric_limits<PetscReal>::min());
-  double seconds = 0;
-  for (std::size_t n = 0; n < stretches_.size(); ++n) {
-    const Stretch &stretch = stretches_[n];
-    if (stretch.slice) {
-      const CpuTimer timer(seconds);
-      for (std::size_t cost = 0; cost < values_.size(); ++cost)
-        largest_[cost] = std::max(largest_[cost], norm(values_[cost]));
-      stretch.slice->pass(values_);
-    }
-    if (n + 1 < stretches_.size() && stretches_[n + 1].owner == stretch.owner) continue;
-    for (Vec value : values_)
-      broadcast(comms_.time(), stretch.owner, WriteArray(value).data(), local_size(value));
-  }
-  reduce(comms_.time(), MPI_MAX, largest_.data(), largest_.size());
-  seconds_ += comms_.largest(reduced(comms_.time(), MPI_SUM, seconds));
+/// Only an implicit step can leap for the price of a link.
+void AdjointIteration::choose_chain(const AdjointFacts &facts) {
+  if (plan_.steps == 0 || plan_.exponential) return;
+  const PetscReal link = 2 * static_cast<PetscReal>(plan_.steps) * facts.costs *
+                         linearization_->cost_of_solve(tuning::adjoint_rtol);
+  const PetscReal saving =
+      link * (facts.slices - static_cast<PetscReal>(AdjointChain::links_in_blocks(count(stretches_))));
+  if (saving < linearization_->costs.of_operator() +
+                   tuning::adjoint_block_saving * facts.serial_cost / facts.slices ||
+      saving < tuning::negligible_cost)
+    return;
+  inform("the adjoint's chain goes by blocks, which saves ", saving);
+  seconds_ += chain_->use_blocks(equation_, *linearization_);
 }
 
 /// What is untried estimates the error of a start value. The tangent's misses on it add up along the chain,
 /// and its effect on the parameters counts for more where the shares of the slices cancel.
 PetscReal AdjointIteration::estimate_error() {
-  // Gradients that have decayed further than this need not be right in every digit.
-  constexpr PetscReal faint = 1e-8;
-  constexpr PetscReal most_cancellation = 1e3;
-  // What is untried may act on the parameters more strongly than all that was tried.
-  constexpr PetscReal caution = 3;
   PetscReal error = 0;
   PetscReal most_untried = 0;
-  for (std::size_t cost = 0; cost < values_.size(); ++cost) {
+  for (std::size_t cost = 0; cost < given_.size(); ++cost) {
     enum Sum { missed, shares, uncertain };
     std::array<PetscReal, 3> sums{};
     const Gradient total = given_[cost].zero();
     side_by_side([&](Stretch &stretch) {
       const AdjointSlice &slice = *stretch.slice;
-      const PetscReal untried = slice.untried_share(cost, equation_.fields(), faint * largest_[cost]);
+      const PetscReal untried =
+          slice.untried_share(cost, equation_.fields(), tuning::faint_gradient * chain_->largest()[cost]);
       most_untried = std::max(most_untried, untried);
-      sums[missed] += untried * std::min<PetscReal>(1, 3 * slice.tangent_miss());
+      sums[missed] += untried * std::min<PetscReal>(1, tuning::miss_margin * slice.tangent_miss());
       if (total.parameters == nullptr) return;
       check(VecAXPY(total.parameters, 1, slice.parameter_share(cost)));
       sums[shares] += norm(slice.parameter_share(cost));
@@ -200,28 +181,32 @@ PetscReal AdjointIteration::estimate_error() {
     });
     reduce(comms_.time(), MPI_SUM, sums.data(), sums.size());
     error = std::max(error, sums[missed]);
-    if (!is_finite(values_[cost]) || !std::isfinite(sums[shares]))
+    if (!is_finite(chain_->values()[cost]) || !std::isfinite(sums[shares]))
       error = std::numeric_limits<PetscReal>::infinity();
     if (total.parameters == nullptr) continue;
     sum_over_groups(comms_, total.parameters);
     const PetscReal own_size = norm(total.parameters);
     check(VecAXPY(total.parameters, 1, given_[cost].parameters));
     const PetscReal size =
-        std::max(std::min(own_size, norm(total.parameters)), sums[shares] / most_cancellation);
-    if (size > 0) error = std::max(error, caution * sums[uncertain] / size);
+        std::max(std::min(own_size, norm(total.parameters)), sums[shares] / tuning::most_cancellation);
+    if (size > 0) error = std::max(error, tuning::parameter_caution * sums[uncertain] / size);
   }
-  // The chain has corrected the gradient for the state, though not that for the parameters. That is trusted
-  // for a digit, if the last correction gained two.
+  // The chain has corrected the gradient for the state, though not that for the parameters.
   most_untried = comms_.largest(most_untried);
   const PetscReal rate = most_untried / std::exchange(most_untried_, most_untried);
-  return std::max(comms_.largest(error),
-                  most_untried * (rate < 0.01 && given_[0].parameters == nullptr ? 0.1 : 1));
+  const PetscReal defect =
+      chain_->defect() * (given_[0].parameters != nullptr ? tuning::parameter_caution : 1);
+  return std::max(comms_.largest(error) + defect,
+                  most_untried * (rate < tuning::fast_adjoint_rate && given_[0].parameters == nullptr
+                                      ? tuning::trusted_correction
+                                      : 1));
 }
 
 /// Each sweep makes one more slice exact, so beyond the middle it is cheaper to go on than to start again.
 bool AdjointIteration::stalls() const {
   if (!std::isfinite(errors_.back()) || sweeps() > count(stretches_) + 1) return true;
-  return sweeps() >= 6 && 2 * sweeps() < count(stretches_) && errors_.back() > errors_[sweeps() - 4] / 2;
+  return sweeps() >= tuning::sweeps_before_stall && 2 * sweeps() < count(stretches_) &&
+         errors_.back() > errors_[sweeps() - 4] / 2;
 }
 
 PetscReal AdjointIteration::solver_noise() {
@@ -229,7 +214,7 @@ PetscReal AdjointIteration::solver_noise() {
   PetscReal squared_jumps = 0;
   side_by_side([&](Stretch &stretch) {
     const SolverNoise &noise = stretch.slice->noise();
-    sum += noise.sum * std::min<PetscReal>(1, 3 * stretch.slice->drift());
+    sum += noise.sum * std::min<PetscReal>(1, tuning::miss_margin * stretch.slice->drift());
     squared_jumps += noise.jumps * noise.jumps;
   });
   return comms_.largest(reduced(comms_.time(), MPI_SUM, sum) +
@@ -239,7 +224,7 @@ PetscReal AdjointIteration::solver_noise() {
 void AdjointIteration::gather(Vec integrals_before) {
   const Gradients gradients = gradients_of(ts_);
   for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
-    check(VecCopy(values_[cost], gradients[cost].state));
+    check(VecCopy(chain_->values()[cost], gradients[cost].state));
     Vec parameters = gradients[cost].parameters;
     if (parameters == nullptr) continue;
     check(VecZeroEntries(parameters));
@@ -259,24 +244,22 @@ bool AdjointIteration::run() {
     integrals_before = copy_of(integrals);
     check(VecZeroEntries(integrals));
   }
-  if (wishes_.with_tangent) find_tangents();
-  if (!wishes_.memory.empty() && stretches_.size() > 1) recall();
+  if (options_.with_tangent) find_tangents();
   const GroupsApart apart;
-  chain();
+  seconds_ += chain_->run(equation_.fields());
   do {
     side_by_side([](Stretch &stretch) { stretch.slice->sweep(); });
-    chain();
-    errors_.push_back(estimate_error());
-    wishes_.listener(errors_.back());
-    if (errors_.back() <= wishes_.rtol) {
+    seconds_ += chain_->run(equation_.fields());
+    const PetscReal error = estimate_error();
+    if (chain_->has_blocks() && sweeps() > 0 && !(error <= tuning::slowest_block_rate * errors_.back())) {
+      inform("the adjoint's blocks converge too slowly, and give way to the chain");
+      chain_->drop_blocks();
+    }
+    errors_.push_back(error);
+    options_.listener(errors_.back());
+    if (errors_.back() <= options_.rtol) {
       gather(integrals_before);
       return true;
-    }
-    // The memory's start values were farther off than zero, and would leave their round-off in the result.
-    if (sweeps() == 1 && learned_from_ > 0 && most_untried_ > 2) {
-      side_by_side([](Stretch &stretch) { stretch.slice->start_again(); });
-      most_untried_ = std::numeric_limits<PetscReal>::min();
-      chain();
     }
   } while (!stalls());
   return false;

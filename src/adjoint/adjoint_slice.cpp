@@ -1,5 +1,6 @@
 #include "adjoint/adjoint_slice.hpp"
 
+#include "adjoint/tuning.hpp"
 #include "internals/adjoints.hpp"
 #include "internals/recovery.hpp"
 #include "support/log_event.hpp"
@@ -13,21 +14,22 @@ AdjointSlice::AdjointSlice(TS ts, Tape &tape, PetscInt top, PetscInt bottom, Pet
     for (auto *vectors : {&untried_, &estimated_, &last_whole_})
       vectors->push_back(duplicate(gradient.state));
   }
-  expected_.resize(tried_.size());
 }
 
-PetscReal AdjointSlice::measure_stiffness(CoarseKit &kit) {
+PetscReal AdjointSlice::measure_stiffness(TsEquation &equation, ColoredJacobian &jacobian) {
   TapePath states = path();
-  return stiffness_ = stiffness_of(kit, states);
+  return stiffness_ = stiffness_of(equation, jacobian, states);
 }
 
-void AdjointSlice::follow(CoarseKit &kit, const TangentPlan &plan) {
+void AdjointSlice::follow(TsEquation &equation, ColoredJacobian &jacobian, Linearization *linearization,
+                          const TangentPlan &plan) {
   const Logged logged(Event::coarse);
   TapePath states = path();
   try {
-    kit.equation.speculate([&] {
-      tangent_ = plan.exponential ? exponential_tangent(kit, states, plan.steps)
-                                  : implicit_tangent(kit, states, plan.steps, stiffness_);
+    equation.speculate([&] {
+      tangent_ = plan.exponential
+                     ? exponential_tangent(equation, jacobian, states, plan.steps)
+                     : implicit_tangent(equation, *linearization, states, plan.steps, stiffness_);
     });
   } catch (const PropagationFailure &) {
     tangent_.reset();
@@ -66,7 +68,6 @@ void AdjointSlice::pass(const std::vector<Handle<Vec>> &values) {
     check(VecCopy(untried, estimated_[cost]));
     if (!round_off) apply_tangent(estimated_[cost], size);
     check(VecWAXPY(values[cost], 1, tried.result.state, estimated_[cost]));
-    std::exchange(expected_[cost], {}).add(untried, values[cost]);
   }
 }
 
@@ -75,7 +76,7 @@ void AdjointSlice::learn(Response response) {
   take_out_known(response.start, -1, response.result);
   const PetscReal rest = norm(response.start);
   // A smaller rest would magnify what the linear solvers have left.
-  if (!(rest > 0.05 * whole) || !std::isfinite(1 / rest)) return;
+  if (!(rest > tuning::least_new_part * whole) || !std::isfinite(1 / rest)) return;
   check(VecScale(response.start, 1 / rest));
   response.result.scale(1 / rest);
   known_.push_back(std::move(response));
@@ -108,7 +109,7 @@ void AdjointSlice::sweep_whole() {
     check(VecCopy(tried_[cost].start, gradients[cost].state));
   }
   Vec integrals = backward_integrals(ts_);
-  const Handle<Vec> gathered = integrated_ && integrals != nullptr ? copy_of(integrals) : Handle<Vec>();
+  const Handle<Vec> gathered = swept_ && integrals != nullptr ? copy_of(integrals) : Handle<Vec>();
   noise_ = take_steps();
   if (gathered != nullptr) check(VecCopy(gathered, integrals));
   for (std::size_t cost = 0; cost < gradients.size(); ++cost) {
@@ -119,7 +120,7 @@ void AdjointSlice::sweep_whole() {
     const bool above_noise = noise_.sum * norm(tried_[cost].start) < 0.01 * norm(untried_[cost]);
     if (is_linear && above_noise) judge_tangent(cost, std::move(change));
   }
-  swept_ = integrated_ = true;
+  swept_ = true;
 }
 
 void AdjointSlice::sweep_untried() {
@@ -145,14 +146,9 @@ void AdjointSlice::sweep_untried() {
 /// An iterative solver is not quite linear. It leaves what it does in a serial run only if it gets nearly the
 /// same gradient.
 void AdjointSlice::sweep() {
-  if (!swept_ || (noise_.sum > rtol_ / 100 && drift() > 0.01)) return sweep_whole();
+  if (!swept_ || (noise_.sum > rtol_ / 100 && drift() > tuning::most_drift)) return sweep_whole();
   if (std::any_of(untried_.begin(), untried_.end(), [](Vec part) { return norm(part) != 0; }))
     sweep_untried();
-}
-
-void AdjointSlice::start_again() {
-  for (Response &tried : tried_) tried = {tried.result.zero().state, tried.result.zero()};
-  swept_ = false;
 }
 
 PetscReal AdjointSlice::parameter_doubt(std::size_t cost) const {
@@ -172,27 +168,13 @@ PetscReal AdjointSlice::drift() const {
   return largest;
 }
 
-Handle<Vec> AdjointSlice::state() const {
-  Handle<Vec> state = duplicate(untried_[0]);
-  tape_.own_frame(top_).put_state(state);
-  return state;
-}
-
-DefectSample AdjointSlice::sample(std::size_t cost) {
-  const Response &tried = tried_[cost];
-  DefectSample sample{state(), copy_of(tried.start), copy_of(tried.start)};
-  apply_tangent(sample.defect, norm(tried.start));
-  check(VecAYPX(sample.defect, -1, tried.result.state));
-  return sample;
-}
-
 PetscReal AdjointSlice::untried_share(std::size_t cost, const Fields &fields, PetscReal floor) const {
   const PetscReal untried = norm(untried_[cost]);
   if (!std::isfinite(untried)) return std::numeric_limits<PetscReal>::infinity();
   if (untried == 0) return 0;
   const Handle<Vec> whole = copy_of(tried_[cost].start);
   check(VecAXPY(whole, 1, untried_[cost]));
-  return std::min(untried / floor, Gauge(fields, whole).relative(untried_[cost]));
+  return std::min(untried / floor, FieldNorm(fields, whole).relative(untried_[cost]));
 }
 
 } // namespace pintcast

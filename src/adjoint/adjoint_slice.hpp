@@ -1,7 +1,6 @@
 #pragma once
 
 #include "adjoint/adjoint_steps.hpp"
-#include "adjoint/learned_defect.hpp"
 #include "adjoint/tangent_plan.hpp"
 
 namespace pintcast {
@@ -17,17 +16,14 @@ public:
 
   TapePath path() const { return {tape_, top_, bottom_, untried_[0]}; }
   /// Returns stiffness_of() the slice, which follow() needs.
-  PetscReal measure_stiffness(CoarseKit &kit);
-  void follow(CoarseKit &kit, const TangentPlan &plan);
-  bool has_tangent() const { return tangent_ != nullptr; }
-  /// For the first pass of a cost.
-  void expect(std::size_t cost, LearnedDefect defect) { expected_[cost] = std::move(defect); }
+  PetscReal measure_stiffness(TsEquation &equation, ColoredJacobian &jacobian);
+  /// Only implicit steps need the `linearization`.
+  void follow(TsEquation &equation, ColoredJacobian &jacobian, Linearization *linearization,
+              const TangentPlan &plan);
   /// Takes start values for all costs, and replaces them by estimates of the end values. Takes no steps.
   void pass(const std::vector<Handle<Vec>> &values);
   /// Takes the steps for what is untried.
   void sweep();
-  /// Forgets the start values so far.
-  void start_again();
 
   /// The untried part of a start value relative to all of it, field by field. Start values count as at least
   /// `floor` in norm.
@@ -37,10 +33,6 @@ public:
   const SolverNoise &noise() const { return noise_; }
   /// How far the last run on whole start values began from the present ones, relative to them.
   PetscReal drift() const;
-  /// For later solves to learn from.
-  DefectSample sample(std::size_t cost);
-  /// Of the forward solve, at the top.
-  Handle<Vec> state() const;
   /// What the slice adds to the gradient for the parameters, or null.
   Vec parameter_share(std::size_t cost) const { return tried_[cost].result.parameters; }
   /// What the untried part may add to that, going by the differences taken so far.
@@ -71,12 +63,11 @@ private:
   /// For each cost.
   std::vector<Response> tried_;
   std::vector<Handle<Vec>> untried_, estimated_, last_whole_;
-  std::vector<LearnedDefect> expected_;
+
   /// Their start values are orthonormal.
   std::vector<Response> known_;
-  /// Whether `tried_` has the terms of the cost integrals, and whether the integrals themselves are gathered.
+  /// Whether `tried_` has the terms of the cost integrals, and the integrals themselves are gathered.
   bool swept_ = false;
-  bool integrated_ = false;
   SolverNoise noise_;
   PetscReal tangent_miss_ = 1;
 };

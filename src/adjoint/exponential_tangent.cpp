@@ -11,14 +11,15 @@ constexpr PetscInt most_terms = 60;
 constexpr PetscReal most_stiffness = 1e5;
 
 /// The matrix A of the linearized equation x' = A x.
-Handle<Mat> rate_matrix(CoarseKit &kit, const OwnJacobian::Point &point, PetscReal length) {
-  Handle<Mat> matrix = kit.jacobian->new_matrix();
-  kit.jacobian->evaluate(point, 1, 0, matrix);
+Handle<Mat> rate_matrix(TsEquation &equation, ColoredJacobian &jacobian, const StatePoint &point,
+                        PetscReal length) {
+  Handle<Mat> matrix = jacobian.new_matrix();
+  jacobian.evaluate(point, 1, 0, matrix);
   const Handle<Vec> factors = duplicate(point.state);
   check(VecSet(factors, -1));
-  if (!kit.equation.has_unit_mass()) {
+  if (!equation.has_unit_mass()) {
     const Handle<Vec> mass = duplicate(point.state);
-    kit.jacobian->mass_diagonal(point, 1 / length, mass);
+    jacobian.mass_diagonal(point, 1 / length, mass);
     check(VecPointwiseDivide(factors, factors, mass));
     check(VecAbs(mass));
     PetscReal lightest = 0;
@@ -49,16 +50,16 @@ Reals series_of(PetscReal theta, PetscReal share) {
 
 class ExponentialTangent : public TransposedTangent {
 public:
-  ExponentialTangent(CoarseKit &kit, TapePath &path, PetscInt steps)
-      : formula_(kit.equation.theta_formula()), term_(duplicate(solution_of(kit.equation.ts()))),
+  ExponentialTangent(TsEquation &equation, ColoredJacobian &jacobian, TapePath &path, PetscInt steps)
+      : formula_(equation.theta_formula()), term_(duplicate(solution_of(equation.ts()))),
         next_(duplicate(term_)) {
     const PetscReal gauss_offset = std::sqrt(3.0) / 6;
     // The line through the Gauss points is taken this far beyond each.
     const PetscReal beyond = 1 / std::sqrt(3.0) - 0.5;
     for (const auto &[start, length, fine_steps] : path.pieces(steps)) {
       const PetscReal middle = start + length * (0.5 + (formula_ ? formula_->theta - 0.5 : 0) / fine_steps);
-      Handle<Mat> late = rate_matrix(kit, path.at(middle + gauss_offset * length), length);
-      Handle<Mat> early = rate_matrix(kit, path.at(middle - gauss_offset * length), length);
+      Handle<Mat> late = rate_matrix(equation, jacobian, path.at(middle + gauss_offset * length), length);
+      Handle<Mat> early = rate_matrix(equation, jacobian, path.at(middle - gauss_offset * length), length);
       // Each is made up to a factor, in place.
       const PetscReal share = beyond / (1 + beyond);
       check(MatAXPY(late, -share, early, SAME_NONZERO_PATTERN));
@@ -112,17 +113,19 @@ private:
 
 } // namespace
 
-std::unique_ptr<TransposedTangent> exponential_tangent(CoarseKit &kit, TapePath &path, PetscInt steps) {
-  return std::make_unique<ExponentialTangent>(kit, path, steps);
+std::unique_ptr<TransposedTangent> exponential_tangent(TsEquation &equation, ColoredJacobian &jacobian,
+                                                       TapePath &path, PetscInt steps) {
+  return std::make_unique<ExponentialTangent>(equation, jacobian, path, steps);
 }
 
-PetscReal stiffness_of(CoarseKit &kit, TapePath &path) {
+PetscReal stiffness_of(TsEquation &equation, ColoredJacobian &jacobian, TapePath &path) {
   const TapePath::Piece whole = path.pieces(1).front();
   PetscReal stiffness = std::numeric_limits<PetscReal>::infinity();
-  if (!kit.jacobian->mass_is_diagonal()) return stiffness;
+  if (!jacobian.mass_is_diagonal()) return stiffness;
   try {
-    kit.equation.speculate([&] {
-      const Handle<Mat> matrix = rate_matrix(kit, path.at(whole.start + whole.length / 2), whole.length);
+    equation.speculate([&] {
+      const Handle<Mat> matrix =
+          rate_matrix(equation, jacobian, path.at(whole.start + whole.length / 2), whole.length);
       if (const PetscReal found = fastest_rate(matrix) * whole.length; found < most_stiffness)
         stiffness = found;
     });

@@ -24,7 +24,7 @@ std::vector<TapePath::Piece> TapePath::pieces(PetscInt wanted) {
   return pieces;
 }
 
-OwnJacobian::Point TapePath::at(PetscReal time) {
+StatePoint TapePath::at(PetscReal time) {
   PetscInt before = bottom_ + 1;
   for (PetscInt after = top_; after - before > 1;) {
     const PetscInt middle = before + (after - before) / 2;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "propagators/own_jacobian.hpp"
+#include "coarse/colored_jacobian.hpp"
 #include "replay/tape.hpp"
 
 namespace pintcast {
@@ -19,7 +19,7 @@ public:
   /// At most `wanted`, with about as many steps each. The latest comes first.
   std::vector<Piece> pieces(PetscInt wanted);
   /// Its vectors are valid until the next call.
-  OwnJacobian::Point at(PetscReal time);
+  StatePoint at(PetscReal time);
 
 private:
   PetscReal time_of(PetscInt step);

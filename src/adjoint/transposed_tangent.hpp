@@ -1,7 +1,6 @@
 #pragma once
 
 #include "adjoint/tape_path.hpp"
-#include "propagators/coarse_kit.hpp"
 
 namespace pintcast {
 
@@ -19,14 +18,15 @@ public:
 };
 
 /// L-stable steps of second order, with a factorization each. `stiffness` is what stiffness_of() has found.
-std::unique_ptr<TransposedTangent> implicit_tangent(CoarseKit &kit, TapePath &path, PetscInt steps,
-                                                    PetscReal stiffness);
+std::unique_ptr<TransposedTangent> implicit_tangent(TsEquation &equation, Linearization &linearization,
+                                                    TapePath &path, PetscInt steps, PetscReal stiffness);
 
 /// Steps of fourth order that only multiply by matrices. Their cost grows with the stiffness.
-std::unique_ptr<TransposedTangent> exponential_tangent(CoarseKit &kit, TapePath &path, PetscInt steps);
+std::unique_ptr<TransposedTangent> exponential_tangent(TsEquation &equation, ColoredJacobian &jacobian,
+                                                       TapePath &path, PetscInt steps);
 /// A bound on the fastest rate in the middle of the path, times its length. Infinite if only implicit steps
 /// can follow the equation.
-PetscReal stiffness_of(CoarseKit &kit, TapePath &path);
+PetscReal stiffness_of(TsEquation &equation, ColoredJacobian &jacobian, TapePath &path);
 /// About how many products with a matrix that many exponential steps take.
 PetscReal exponential_products(PetscReal steps, PetscReal stiffness);
 

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "forecast/lifted_forecast.hpp"
+#include "forecast/guess_path.hpp"
+#include "forecast/tuning.hpp"
+#include "support/vec.hpp"
 
 namespace pintcast {
 
@@ -8,17 +10,7 @@ namespace pintcast {
 /// is collective over one group.
 class NewtonGuess {
 public:
-  using Fitter = std::function<Forecast(const Samples &)>;
-
-  explicit NewtonGuess(Vec like);
-
-  /// Guesses from `forecast` in all stretches of time to come.
-  void follow(const Forecast &forecast);
-  /// Guesses in each stretch from a forecast that `fitter` makes of its first `memory` steps.
-  void fit_each_stretch(PetscInt memory, Fitter fitter);
-
-  void begin_stretch(PetscReal time, Vec state, PetscReal end_time);
-  void step_taken(PetscReal time, Vec state);
+  NewtonGuess(GuessPath &path, Vec like);
 
   /// What a solve looks for: the state at time `from`, moved `share` of the way to that at time `to`.
   struct Stage {
@@ -37,8 +29,8 @@ private:
   /// longer while guesses gain nothing.
   struct Watch {
     PetscInt rest = 0;
-    PetscInt next_rest = 4;
-    PetscInt solves_until_plain = 16;
+    PetscInt next_rest = tuning::first_rest;
+    PetscInt solves_until_plain = tuning::solves_before_plain_one;
     PetscInt guessed_solves = 0;
     PetscInt guessed_iterations = 0;
     PetscInt refusals = 0;
@@ -48,11 +40,7 @@ private:
 
   bool offer(SNES snes, Vec guess);
 
-  std::optional<LiftedForecast> path_;
-  Fitter fitter_;
-  PetscInt memory_ = 0;
-  std::optional<Samples> samples_;
-  PetscReal end_time_ = 0;
+  GuessPath &path_;
   Watch watch_;
   enum class Solve { unwatched, guessed, plain } solve_ = Solve::unwatched;
   struct SolverSettings {

@@ -21,6 +21,18 @@ Vec backward_integrals(TS ts) {
                                                                            : nullptr;
 }
 
+Reals cost_integrand_at(TS ts, PetscReal time, Vec solution) {
+  TS quadrature = ts->quadraturets;
+  if (quadrature == nullptr || quadrature->vec_sol == nullptr || quadrature->dm == nullptr ||
+      asked(DMGetDMTS, quadrature->dm)->ops->rhsfunction == nullptr)
+    return {};
+  const Handle<Vec> integrand = duplicate(quadrature->vec_sol);
+  check(TSComputeRHSFunction(quadrature, time, solution, integrand));
+  Reals values(local_size(integrand));
+  copy_out(integrand, values.data());
+  return values;
+}
+
 bool has_adjoint_monitors(TS ts) { return ts->numberadjointmonitors > 0; }
 
 bool monitors_see_gradients(TS ts) {

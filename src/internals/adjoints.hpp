@@ -18,6 +18,8 @@ void set_adjoint_operations(TS ts, const AdjointOperations &operations);
 /// The cost integrals if TSSolve() gathers them, or if TSAdjointSolve() does. Else null.
 Vec forward_integrals(TS ts);
 Vec backward_integrals(TS ts);
+/// This rank's entries; none if there is no such function.
+Reals cost_integrand_at(TS ts, PetscReal time, Vec solution);
 
 bool has_adjoint_monitors(TS ts);
 /// The one of -ts_adjoint_monitor only prints the clock.

@@ -21,21 +21,37 @@ bool ended_a_step_after_event(TS ts) {
   return recorder.ctr > 1 && recorder.stepnum[recorder.ctr - 1] == recorder.stepnum[recorder.ctr - 2] + 1;
 }
 
-EventWatch::EventWatch(TS ts, PetscReal time, Vec solution)
-    : ts_(ts), values_(ts->event->nevents), earlier_(values_) {
-  evaluate(time, solution);
+Reals indicators_at(TS ts, PetscReal time, Vec solution) {
+#if PINTCAST_HAS_EVENT_INDICATOR
+  const auto indicator = ts->event->indicator;
+#else
+  const auto indicator = ts->event->eventhandler;
+#endif
+  Reals values(ts->event->nevents);
+  check(indicator(ts, time, solution, values.data(), ts->event->ctx));
+  return values;
 }
 
+EventWatch::EventWatch(TS ts, PetscReal time, Vec solution) : ts_(ts) { evaluate(time, solution); }
+
 void EventWatch::evaluate(PetscReal time, Vec solution) {
-  std::swap(values_, earlier_);
-#if PINTCAST_HAS_EVENT_INDICATOR
-  const auto indicator = ts_->event->indicator;
-#else
-  const auto indicator = ts_->event->eventhandler;
-#endif
-  check(indicator(ts_, time, solution, values_.data(), ts_->event->ctx));
-  for (PetscInt i = 0; i < count(values_); ++i)
+  earlier_ = std::exchange(values_, indicators_at(ts_, time, solution));
+  sizes_.resize(values_.size());
+  for (PetscInt i = 0; i < count(values_); ++i) {
+    sizes_[i] = std::max({sizes_[i], std::abs(values_[i]), ts_->event->vtol[i]});
     if (std::abs(values_[i]) < ts_->event->vtol[i]) values_[i] = 0;
+  }
+}
+
+PetscReal EventWatch::relative_change(PetscReal time, Vec solution, Vec other) const {
+  const Reals moved = indicators_at(ts_, time, other);
+  const Reals values = indicators_at(ts_, time, solution);
+  PetscReal largest = 0;
+  for (PetscInt i = 0; i < count(values); ++i) {
+    const PetscReal change = moved[i] == values[i] ? 0 : std::abs(moved[i] - values[i]) / sizes_[i];
+    largest = std::max(largest, std::isfinite(change) ? change : 1);
+  }
+  return reduced(comm_of(ts_), MPI_MAX, largest);
 }
 
 bool EventWatch::meets_event(PetscReal time, Vec solution) {

@@ -12,6 +12,9 @@ bool is_amid_event(TS ts);
 /// zero.
 bool ended_a_step_after_event(TS ts);
 
+/// This rank's values of the indicator functions.
+Reals indicators_at(TS ts, PetscReal time, Vec solution);
+
 /// Follows the program's indicator functions along some states. Collective over one group.
 class EventWatch {
 public:
@@ -21,6 +24,8 @@ public:
   bool meets_event(PetscReal time, Vec solution);
   /// Tells apart the states whose indicators have other signs.
   PetscReal signs() const;
+  /// The most that an indicator differs between two states, over the largest size that it has had.
+  PetscReal relative_change(PetscReal time, Vec solution, Vec other) const;
 
 private:
   void evaluate(PetscReal time, Vec solution);
@@ -28,6 +33,7 @@ private:
   TS ts_;
   Reals values_;
   Reals earlier_;
+  Reals sizes_;
 };
 
 } // namespace pintcast

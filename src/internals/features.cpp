@@ -39,8 +39,9 @@ bool has_complete_jacobian(TS ts) {
          (given.rhsfunction == nullptr || given.rhsjacobian != nullptr);
 }
 
-std::pair<PetscInt, PetscInt> callback_counts(TS ts) {
-  return {ts->ifuncs + ts->rhsfuncs, ts->ijacs + ts->rhsjacs};
+bool adds_explicit_rate(TS ts) {
+  return has_type(ts, TSARKIMEX) && has_implicit_form(ts) && callbacks(ts).rhsfunction != nullptr &&
+         asked(TSARKIMEXGetFullyImplicit, ts) == PETSC_FALSE;
 }
 
 bool solves_for_first_slope([[maybe_unused]] TS ts) {

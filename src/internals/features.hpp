@@ -29,9 +29,10 @@ void forget_initial_guess(SNES snes);
 bool has_implicit_form(TS ts);
 /// Whether the program computes a Jacobian for each of its functions.
 bool has_complete_jacobian(TS ts);
-/// Calls of the program's functions and of its Jacobians so far.
-std::pair<PetscInt, PetscInt> callback_counts(TS ts);
 
+/// Whether the integrator takes the right-hand side beside an implicit function for a rate, whatever the
+/// mass.
+bool adds_explicit_rate(TS ts);
 /// Whether ARKIMEX starts on an implicit equation by solving for its slope, and not by an extra step.
 bool solves_for_first_slope(TS ts);
 bool is_adaptive(TS ts);

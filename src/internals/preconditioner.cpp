@@ -5,7 +5,6 @@
 #include <petsc/private/pcimpl.h>
 
 namespace pintcast {
-namespace {
 
 bool is_one_of(PC pc, std::initializer_list<const char *> types) {
   return std::any_of(types.begin(), types.end(), [&](const char *type) { return has_type(pc, type); });
@@ -28,13 +27,13 @@ std::vector<KSP> inner_solvers(PC pc) {
   return solvers;
 }
 
-} // namespace
+bool is_set_up(PC pc) { return static_cast<bool>(pc->setupcalled); }
 
 void forget_failed_factors(KSP ksp) {
   for (std::vector<KSP> waiting{ksp}; !waiting.empty();) {
     PC pc = asked(KSPGetPC, waiting.back());
     waiting.pop_back();
-    if (!static_cast<bool>(pc->setupcalled)) continue;
+    if (!is_set_up(pc)) continue;
     pc->failedreason = PC_NOERROR;
     if (is_one_of(pc, {PCILU, PCICC, PCLU, PCCHOLESKY}))
       check(MatFactorClearError(asked(PCFactorGetMatrix, pc)));

@@ -51,6 +51,12 @@ void finish_assembly(Mat matrix) {
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
 }
 
+std::array<PetscReal *, std::tuple_size_v<StepControl>> controls(TS ts) {
+  TSAdapt adapt = ts->adapt;
+  return {&adapt->dt_min, &adapt->dt_max, &adapt->clip[0], &adapt->clip[1],
+          &adapt->safety, &ts->atol,      &ts->rtol};
+}
+
 } // namespace
 
 Limits limits_of(TS ts) {
@@ -60,6 +66,27 @@ Limits limits_of(TS ts) {
 #endif
   return limits;
 }
+
+bool may_end_with_next_step(TS ts) {
+  // The margin is for the round-off of a step that is cut to the final time.
+  return ts->steps + 1 >= limits_of(ts).step || ts->ptime + 1.01 * ts->time_step >= ts->max_time;
+}
+
+StepControl step_control_of(TS ts) {
+  StepControl control{};
+  for (std::size_t i = 0; i < control.size() && is_adaptive(ts); ++i) control[i] = *controls(ts)[i];
+  return control;
+}
+
+void set_step_control(TS ts, const StepControl &control) {
+  for (std::size_t i = 0; i < control.size() && control != StepControl{}; ++i) *controls(ts)[i] = control[i];
+}
+
+PetscReal within_step_limits(TS ts, PetscReal dt) {
+  return std::min(std::max(dt, ts->adapt->dt_min), ts->adapt->dt_max);
+}
+
+SolverCounts counts_of(TS ts) { return {ts->snes_its, ts->ksp_its, ts->reject}; }
 
 void add_counts(TS ts, const SolverCounts &counts) {
   ts->snes_its += counts.nonlinear_iterations;
@@ -80,6 +107,13 @@ void set_instant(TS ts, const Instant &instant) {
   const OutputTimes output(ts);
   output_slack(ts) = output.rtol * std::max(instant.dt, instant.postponed_dt) + output.atol;
 }
+
+void skip_steps(TS ts, const Instant &instant) {
+  set_instant(ts, instant);
+  ts->steprestart = PETSC_FALSE;
+}
+
+void set_previous_time(TS ts, PetscReal time) { ts->ptime_prev = time; }
 
 void restart_at(TS ts, const Instant &instant) {
   if (ts->reason < 0 && ts->snes != nullptr)
@@ -105,7 +139,7 @@ void restart_at(TS ts, const Instant &instant) {
 bool was_rolled_back(TS ts) { return ts->steprollback == PETSC_TRUE; }
 
 SolverCounts step_quietly(TS ts) {
-  ts->snes_its = ts->ksp_its = ts->reject = 0;
+  const SolverCounts before = counts_of(ts);
   ts->errorifstepfailed = PETSC_FALSE;
   // Rosenbrock methods change the lag during a step, and do not put it back when a stage fails.
   const bool renews_jacobian = ts->snes != nullptr && ts->snes->lagjacobian == 1;
@@ -120,7 +154,7 @@ SolverCounts step_quietly(TS ts) {
   if (PINTCAST_HAS_OUTPUT_SLACK && ts->reason >= 0) pass_output_time(ts);
   if (ts->reason == TS_CONVERGED_ITERATING && ts->steps >= limits_of(ts).step) ts->reason = TS_CONVERGED_ITS;
   if (ts->reason == TS_CONVERGED_ITERATING && ts->ptime >= ts->max_time) ts->reason = TS_CONVERGED_TIME;
-  return {ts->snes_its, ts->ksp_its, ts->reject};
+  return counts_of(ts).since(before);
 }
 
 void skip_step(TS ts, const Limits &limits, Instant &now) {
@@ -152,13 +186,14 @@ SavedProgress::SavedProgress(TS ts)
       ksp_its_(ts->ksp_its), rejections_(ts->reject), snes_failures_(ts->num_snes_failures),
       next_output_(next_output(ts)), fail_with_error_(ts->errorifstepfailed), rolled_back_(ts->steprollback),
       reason_(ts->reason), final_time_mode_(ts->exact_final_time), step_start_(step_start(ts), nullptr),
-      ts_(ts), snes_(ts->snes) {
+      ts_(ts), snes_(ts->snes), control_(step_control_of(ts)) {
   if (snes_ != nullptr) lags_ = {snes_->lagjacobian, snes_->lagpreconditioner};
 }
 
 SavedProgress::~SavedProgress() {
   // The steps in this scope have made one of their own.
   (void)VecDestroy(&step_start(ts_));
+  set_step_control(ts_, control_);
   if (snes_ == nullptr) return;
   snes_->lagjacobian = lags_[0];
   snes_->lagpreconditioner = lags_[1];

@@ -21,14 +21,31 @@ struct SolverCounts {
   PetscInt nonlinear_iterations = 0;
   PetscInt linear_iterations = 0;
   PetscInt rejected_steps = 0;
+
+  SolverCounts since(const SolverCounts &earlier) const {
+    return {nonlinear_iterations - earlier.nonlinear_iterations,
+            linear_iterations - earlier.linear_iterations, rejected_steps - earlier.rejected_steps};
+  }
 };
 
+/// The settings by which adaptive steps are chosen. All are zero for fixed steps.
+using StepControl = std::array<PetscReal, 7>;
+
 Limits limits_of(TS ts);
+bool may_end_with_next_step(TS ts);
+StepControl step_control_of(TS ts);
+void set_step_control(TS ts, const StepControl &control);
+/// The nearest size that the controller may choose.
+PetscReal within_step_limits(TS ts, PetscReal dt);
+SolverCounts counts_of(TS ts);
 void add_counts(TS ts, const SolverCounts &counts);
 
 Instant current_instant(TS ts);
 /// Sets the clock, as a step that led there would leave it.
 void set_instant(TS ts, const Instant &instant);
+/// The same, for steps that TSStep() has not been called for.
+void skip_steps(TS ts, const Instant &instant);
+void set_previous_time(TS ts, PetscReal time);
 /// Sets the clock of `ts` and has its integrator start afresh.
 void restart_at(TS ts, const Instant &instant);
 bool was_rolled_back(TS ts);
@@ -38,8 +55,8 @@ SolverCounts step_quietly(TS ts);
 /// Moves `now` as a fixed step would. It may use the clock of the TS for that.
 void skip_step(TS ts, const Limits &limits, Instant &now);
 
-/// Puts back the clock, limits and counters of a TS, the start of its present step and the age of its
-/// Jacobian, at the end of the scope.
+/// Puts back the clock, limits, step control and counters of a TS, the start of its present step and the age
+/// of its Jacobian, at the end of the scope.
 class SavedProgress {
 public:
   explicit SavedProgress(TS ts);
@@ -59,6 +76,7 @@ private:
   TS ts_;
   SNES snes_;
   std::array<PetscInt, 2> lags_{};
+  StepControl control_;
 };
 
 /// Until the end of the scope the controller accepts every step, and neither prints nor cuts any.

@@ -1,6 +1,8 @@
 #include "internals/recovery.hpp"
 
 #include "internals/private.hpp"
+#include "support/float_traps.hpp"
+#include "support/python_exception.hpp"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/vecimpl.h>
@@ -152,6 +154,7 @@ WorkVectorGuard::~WorkVectorGuard() {
 }
 
 void speculatively(TS ts, const std::function<void()> &body) {
+  const MaskedTraps traps;
   const WorkVectorGuard guard(ts->dm);
   const AlphaParameters alpha(ts);
   std::optional<Unlocker> unlocker;
@@ -168,8 +171,8 @@ void speculatively(TS ts, const std::function<void()> &body) {
   });
   if (own) std::rethrow_exception(own);
   if (!error) return;
-  // A Python exception stays pending, so no further callback may run.
-  if (error->code() < 0) throw Error(error->code(), "A Python callback raised an exception");
+  if (is_python_exception(*error) && !drop_python_exception())
+    throw Error(error->code(), "A Python callback ends the program");
   // Multigrid lends the solvers a coarse DM while it calls the program.
   ts->dm = dm;
   if (ts->snes != nullptr) ts->snes->dm = dm;
@@ -182,6 +185,10 @@ void speculatively(TS ts, const std::function<void()> &body) {
     renew_krylov_vectors(ts->snes->ksp);
     return_colouring_array(ts->snes);
   }
+  // Where the state is a real one, a serial step will raise it again for the program to catch.
+  if (is_python_exception(*error))
+    throw PropagationFailure(PropagationFailure::Kind::left_plan, PETSC_ERR_LIB,
+                             "a Python callback raises an exception");
   throw PropagationFailure(error->code(), error->what());
 }
 

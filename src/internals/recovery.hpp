@@ -24,7 +24,7 @@ private:
 };
 
 /// Runs code of the program on a state that may be far from any that a serial run meets. An error that it
-/// raises becomes a PropagationFailure.
+/// raises becomes a PropagationFailure, and its floating-point traps are masked.
 void speculatively(TS ts, const std::function<void()> &body);
 
 } // namespace pintcast

@@ -5,8 +5,15 @@
 #include "interpose/next.hpp"
 
 #include <mpi.h>
+#if defined(OPEN_MPI) && __has_include(<mpi-ext.h>)
+#include <mpi-ext.h>
+#endif
 
-#define PINTCAST_NEXT_MPI(name) PINTCAST_HIDDEN(name, pintcast::mpi_symbol)
+#define PINTCAST_NEXT_MPI(name)                                                                              \
+  ([] {                                                                                                      \
+    static const auto hidden = reinterpret_cast<decltype(&::name)>(pintcast::mpi_symbol(#name));             \
+    return hidden;                                                                                           \
+  }())
 
 // NOLINTBEGIN(bugprone-macro-parentheses): these are whole lists of arguments.
 #define PINTCAST_MAP(name, parameters, arguments)                                                            \
@@ -21,7 +28,11 @@ void *mpi_symbol(const char *name);
 
 inline MPI_Comm unmapped_world{};
 inline MPI_Comm group_world{};
+inline MPI_Fint fortran_world = 0;
+inline MPI_Fint fortran_group_world = 0;
 
 inline MPI_Comm mapped(MPI_Comm comm) { return comm == unmapped_world ? group_world : comm; }
+/// For a callback, which must get the communicator that the program knows.
+inline MPI_Comm as_known(MPI_Comm comm) { return comm == group_world ? unmapped_world : comm; }
 
 } // namespace pintcast

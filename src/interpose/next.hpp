@@ -5,17 +5,24 @@
 
 #define PINTCAST_INTERPOSED extern "C" __attribute__((visibility("default")))
 
-/// The definition of `name` that this library hides, as `find` finds it.
-#define PINTCAST_HIDDEN(name, find)                                                                          \
+/// The C library's definition of `name`, which this library hides.
+#define PINTCAST_NEXT(name)                                                                                  \
   ([] {                                                                                                      \
-    static const auto hidden = reinterpret_cast<decltype(&::name)>(find(#name));                             \
-    return hidden;                                                                                           \
+    struct Tag {                                                                                             \
+      static const char *spelling() { return #name; }                                                        \
+    };                                                                                                       \
+    return reinterpret_cast<decltype(&::name)>(pintcast::Next<Tag>::get());                                  \
   }())
-
-#define PINTCAST_NEXT(name) PINTCAST_HIDDEN(name, pintcast::next_symbol)
 
 namespace pintcast {
 
-inline void *next_symbol(const char *name) { return dlsym(RTLD_NEXT, name); }
+/// Looked up when this library is loaded, since a signal handler must not do that. The constructor of another
+/// library may call earlier.
+template <class Tag>
+struct Next {
+  static void *look_up() { return dlsym(RTLD_NEXT, Tag::spelling()); }
+  static inline void *const found = look_up();
+  static void *get() { return *static_cast<void *const volatile *>(&found) != nullptr ? found : look_up(); }
+};
 
 } // namespace pintcast

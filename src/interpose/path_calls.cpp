@@ -1,173 +1,201 @@
-// The C library's functions that take a path. Those that open a file or list a folder have files of their
-// own.
+// The C library's functions that take a path, but for those that open, list, run or give a status.
 #include "interpose/next.hpp"
 #include "interpose/routing.hpp"
 
-#include <climits>
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
+#include <spawn.h>
+#include <sys/inotify.h>
 #include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/time.h>
 #include <sys/xattr.h>
-#include <unistd.h>
 #include <utime.h>
 
 using namespace pintcast;
 
-// OwnCalls ends the recursion, and the macros take whole lists of arguments.
-// NOLINTBEGIN(misc-no-recursion, bugprone-macro-parentheses)
-
+// NOLINTBEGIN(bugprone-macro-parentheses): the macros take whole lists of arguments.
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the system's names are reserved.
 
-/// Defines a function that passes the location of its parameter `path` on.
-#define ROUTE(Result, function, parameters, arguments, folder, follow, intent)                               \
+/// Defines a function that makes its call with `at` for its path. The rest is the question to the keeper.
+#define ROUTE(Result, function, parameters, arguments, ...)                                                  \
   PINTCAST_INTERPOSED Result function parameters {                                                           \
-    const auto call = [&](const char *at) { return PINTCAST_NEXT(function) arguments; };                     \
-    return routed({folder, path, follow}, intent, call);                                                     \
+    return routed({__VA_ARGS__}, [&](const char *at) { return PINTCAST_NEXT(function) arguments; });         \
   }
-#define FOLLOWS ((flags & AT_SYMLINK_NOFOLLOW) == 0)
+#define PATH(follow)                                                                                         \
+  Name { AT_FDCWD, path, follow }
+#define PATH_IN(follow)                                                                                      \
+  Name { path != nullptr &&path[0] == '\0' ? AT_FDCWD : in, path, follow }
+#define PATH_BY_FLAGS                                                                                        \
+  Name { in, path, (flags & AT_SYMLINK_NOFOLLOW) == 0 }
 
 // clang-format off
-ROUTE(int, stat, (const char *path, struct stat *out), (at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, stat64, (const char *path, struct stat64 *out), (at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, lstat, (const char *path, struct stat *out), (at, out), AT_FDCWD, false, Intent::look)
-ROUTE(int, lstat64, (const char *path, struct stat64 *out), (at, out), AT_FDCWD, false, Intent::look)
-ROUTE(int, fstatat, (int in, const char *path, struct stat *out, int flags), (in, at, out, flags), in, FOLLOWS, Intent::look)
-ROUTE(int, fstatat64, (int in, const char *path, struct stat64 *out, int flags), (in, at, out, flags), in, FOLLOWS, Intent::look)
-ROUTE(int, statx, (int in, const char *path, int flags, unsigned mask, struct statx *out), (in, at, flags, mask, out), in, FOLLOWS, Intent::look)
-// Programs built before glibc 2.33 call these instead.
-// NOLINTBEGIN(bugprone-reserved-identifier)
-ROUTE(int, __xstat, (int abi, const char *path, struct stat *out), (abi, at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, __xstat64, (int abi, const char *path, struct stat64 *out), (abi, at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, __lxstat, (int abi, const char *path, struct stat *out), (abi, at, out), AT_FDCWD, false, Intent::look)
-ROUTE(int, __lxstat64, (int abi, const char *path, struct stat64 *out), (abi, at, out), AT_FDCWD, false, Intent::look)
-ROUTE(int, __fxstatat, (int abi, int in, const char *path, struct stat *out, int flags), (abi, in, at, out, flags), in, FOLLOWS, Intent::look)
-ROUTE(int, __fxstatat64, (int abi, int in, const char *path, struct stat64 *out, int flags), (abi, in, at, out, flags), in, FOLLOWS, Intent::look)
+ROUTE(int, statfs, (const char *path, struct statfs *out), (at, out), Verb::look, PATH(true))
+ROUTE(int, statfs64, (const char *path, struct statfs64 *out), (at, out), Verb::look, PATH(true))
+ROUTE(int, statvfs, (const char *path, struct statvfs *out), (at, out), Verb::look, PATH(true))
+ROUTE(int, statvfs64, (const char *path, struct statvfs64 *out), (at, out), Verb::look, PATH(true))
+ROUTE(long, pathconf, (const char *path, int what), (at, what), Verb::look, PATH(true))
+ROUTE(int, access, (const char *path, int mode), (at, mode), Verb::look, PATH(true))
+ROUTE(int, eaccess, (const char *path, int mode), (at, mode), Verb::look, PATH(true))
+ROUTE(int, euidaccess, (const char *path, int mode), (at, mode), Verb::look, PATH(true))
+ROUTE(int, faccessat, (int in, const char *path, int mode, int flags), (in, at, mode, flags), Verb::look, PATH_BY_FLAGS)
+ROUTE(ssize_t, readlink, (const char *path, char *out, size_t size), (at, out, size), Verb::look, PATH(false))
+ROUTE(ssize_t, readlinkat, (int in, const char *path, char *out, size_t size), (in, at, out, size), Verb::look, {in, path, false})
+ROUTE(ssize_t, getxattr, (const char *path, const char *key, void *out, size_t size), (at, key, out, size), Verb::look, PATH(true))
+ROUTE(ssize_t, lgetxattr, (const char *path, const char *key, void *out, size_t size), (at, key, out, size), Verb::look, PATH(false))
+ROUTE(ssize_t, listxattr, (const char *path, char *out, size_t size), (at, out, size), Verb::look, PATH(true))
+ROUTE(ssize_t, llistxattr, (const char *path, char *out, size_t size), (at, out, size), Verb::look, PATH(false))
+ROUTE(int, inotify_add_watch, (int watcher, const char *path, uint32_t mask), (watcher, at, mask), Verb::look, PATH(true))
+ROUTE(int, posix_spawn_file_actions_addchdir_np, (posix_spawn_file_actions_t *actions, const char *path), (actions, at), Verb::look, PATH(true))
+// NOLINTBEGIN(bugprone-reserved-identifier): what _FORTIFY_SOURCE makes of them.
+ROUTE(ssize_t, __readlink_chk, (const char *path, char *out, size_t size, size_t room), (at, out, size, room), Verb::look, PATH(false))
+ROUTE(ssize_t, __readlinkat_chk, (int in, const char *path, char *out, size_t size, size_t room), (in, at, out, size, room), Verb::look, {in, path, false})
+
+ROUTE(int, chmod, (const char *path, mode_t mode), (at, mode), Verb::annotate, PATH(true))
+ROUTE(int, lchmod, (const char *path, mode_t mode), (at, mode), Verb::annotate, PATH(false))
+ROUTE(int, fchmodat, (int in, const char *path, mode_t mode, int flags), (in, at, mode, flags), Verb::annotate, PATH_BY_FLAGS)
+ROUTE(int, chown, (const char *path, uid_t user, gid_t group), (at, user, group), Verb::annotate, PATH(true))
+ROUTE(int, lchown, (const char *path, uid_t user, gid_t group), (at, user, group), Verb::annotate, PATH(false))
+ROUTE(int, fchownat, (int in, const char *path, uid_t user, gid_t group, int flags), (in, at, user, group, flags), Verb::annotate, PATH_BY_FLAGS)
+ROUTE(int, utime, (const char *path, const utimbuf *times), (at, times), Verb::annotate, PATH(true))
+ROUTE(int, utimes, (const char *path, const timeval times[2]), (at, times), Verb::annotate, PATH(true))
+ROUTE(int, lutimes, (const char *path, const timeval times[2]), (at, times), Verb::annotate, PATH(false))
+ROUTE(int, futimesat, (int in, const char *path, const timeval times[2]), (in, path == nullptr && at[0] == '\0' ? path : at, times), Verb::annotate, {in, path != nullptr ? path : "", true})
+ROUTE(int, utimensat, (int in, const char *path, const timespec times[2], int flags), (in, at, times, flags), Verb::annotate, PATH_BY_FLAGS)
+ROUTE(int, setxattr, (const char *path, const char *key, const void *value, size_t size, int how), (at, key, value, size, how), Verb::annotate, PATH(true))
+ROUTE(int, lsetxattr, (const char *path, const char *key, const void *value, size_t size, int how), (at, key, value, size, how), Verb::annotate, PATH(false))
+ROUTE(int, removexattr, (const char *path, const char *key), (at, key), Verb::annotate, PATH(true))
+ROUTE(int, lremovexattr, (const char *path, const char *key), (at, key), Verb::annotate, PATH(false))
+
+#define NODE(mode) ((mode & S_IFMT) == 0 ? S_IFREG | mode : mode)
+ROUTE(int, mkdir, (const char *path, mode_t mode), (at, mode), Verb::make, PATH(false), 0, S_IFDIR | (mode & 07777))
+ROUTE(int, mkdirat, (int in, const char *path, mode_t mode), (in, at, mode), Verb::make, PATH_IN(false), 0, S_IFDIR | (mode & 07777))
+ROUTE(int, mkfifo, (const char *path, mode_t mode), (at, mode), Verb::make, PATH(false), 0, S_IFIFO | mode)
+ROUTE(int, mkfifoat, (int in, const char *path, mode_t mode), (in, at, mode), Verb::make, PATH_IN(false), 0, S_IFIFO | mode)
+ROUTE(int, mknod, (const char *path, mode_t mode, dev_t device), (at, mode, device), Verb::make, PATH(false), 0, NODE(mode))
+ROUTE(int, mknodat, (int in, const char *path, mode_t mode, dev_t device), (in, at, mode, device), Verb::make, PATH_IN(false), 0, NODE(mode))
+ROUTE(int, __xmknod, (int abi, const char *path, mode_t mode, dev_t *device), (abi, at, mode, device), Verb::make, PATH(false), 0, NODE(mode))
 // NOLINTEND(bugprone-reserved-identifier)
-ROUTE(int, statfs, (const char *path, struct statfs *out), (at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, statvfs, (const char *path, struct statvfs *out), (at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, statvfs64, (const char *path, struct statvfs64 *out), (at, out), AT_FDCWD, true, Intent::look)
-ROUTE(int, access, (const char *path, int mode), (at, mode), AT_FDCWD, true, Intent::look)
-ROUTE(int, eaccess, (const char *path, int mode), (at, mode), AT_FDCWD, true, Intent::look)
-ROUTE(int, euidaccess, (const char *path, int mode), (at, mode), AT_FDCWD, true, Intent::look)
-ROUTE(int, faccessat, (int in, const char *path, int mode, int flags), (in, at, mode, flags), in, FOLLOWS, Intent::look)
-ROUTE(ssize_t, readlink, (const char *path, char *out, size_t size), (at, out, size), AT_FDCWD, false, Intent::look)
-ROUTE(ssize_t, readlinkat, (int in, const char *path, char *out, size_t size), (in, at, out, size), in, false, Intent::look)
-ROUTE(ssize_t, getxattr, (const char *path, const char *key, void *out, size_t size), (at, key, out, size), AT_FDCWD, true, Intent::look)
-ROUTE(ssize_t, lgetxattr, (const char *path, const char *key, void *out, size_t size), (at, key, out, size), AT_FDCWD, false, Intent::look)
-ROUTE(ssize_t, listxattr, (const char *path, char *out, size_t size), (at, out, size), AT_FDCWD, true, Intent::look)
-ROUTE(ssize_t, llistxattr, (const char *path, char *out, size_t size), (at, out, size), AT_FDCWD, false, Intent::look)
-ROUTE(int, execv, (const char *path, char *const *words), (at, words), AT_FDCWD, true, Intent::look)
-
-ROUTE(int, chmod, (const char *path, mode_t mode), (at, mode), AT_FDCWD, true, Intent::annotate)
-ROUTE(int, fchmodat, (int in, const char *path, mode_t mode, int flags), (in, at, mode, flags), in, FOLLOWS, Intent::annotate)
-ROUTE(int, chown, (const char *path, uid_t user, gid_t group), (at, user, group), AT_FDCWD, true, Intent::annotate)
-ROUTE(int, fchownat, (int in, const char *path, uid_t user, gid_t group, int flags), (in, at, user, group, flags), in, FOLLOWS, Intent::annotate)
-ROUTE(int, utime, (const char *path, const utimbuf *times), (at, times), AT_FDCWD, true, Intent::annotate)
-ROUTE(int, utimes, (const char *path, const timeval times[2]), (at, times), AT_FDCWD, true, Intent::annotate)
-ROUTE(int, utimensat, (int in, const char *path, const timespec times[2], int flags), (in, at, times, flags), in, FOLLOWS, Intent::annotate)
-ROUTE(int, setxattr, (const char *path, const char *key, const void *value, size_t size, int how), (at, key, value, size, how), AT_FDCWD, true, Intent::annotate)
-
-ROUTE(int, mkdir, (const char *path, mode_t mode), (at, mode), AT_FDCWD, false, Intent::create)
-ROUTE(int, mkdirat, (int in, const char *path, mode_t mode), (in, at, mode), in, false, Intent::create)
-ROUTE(int, mkfifo, (const char *path, mode_t mode), (at, mode), AT_FDCWD, false, Intent::create)
-ROUTE(int, symlink, (const char *target, const char *path), (target, at), AT_FDCWD, false, Intent::create)
-ROUTE(int, symlinkat, (const char *target, int in, const char *path), (target, in, at), in, false, Intent::create)
-ROUTE(int, truncate, (const char *path, off_t length), (at, length), AT_FDCWD, true, Intent::edit)
-ROUTE(int, truncate64, (const char *path, off64_t length), (at, length), AT_FDCWD, true, Intent::edit)
-ROUTE(int, unlink, (const char *path), (at), AT_FDCWD, false, Intent::remove_file)
-ROUTE(int, rmdir, (const char *path), (at), AT_FDCWD, false, Intent::remove_folder)
-ROUTE(int, unlinkat, (int in, const char *path, int flags), (in, at, flags), in, false, (flags & AT_REMOVEDIR) != 0 ? Intent::remove_folder : Intent::remove_file)
+ROUTE(int, symlink, (const char *target, const char *path), (target, at), Verb::make, PATH(false), 0, S_IFLNK, {AT_FDCWD, target})
+ROUTE(int, symlinkat, (const char *target, int in, const char *path), (target, in, at), Verb::make, PATH_IN(false), 0, S_IFLNK, {AT_FDCWD, target})
+ROUTE(int, link, (const char *path, const char *to), (at, to), Verb::link, PATH(false), 0, 0, {AT_FDCWD, to, false})
+ROUTE(int, linkat, (int in, const char *path, int to_in, const char *to, int flags), (in, at, to_in, to, flags), Verb::link, {in, path, (flags & AT_SYMLINK_FOLLOW) != 0}, 0, 0, {to_in, to, false})
+ROUTE(int, renameat, (int in, const char *path, int to_in, const char *to), (in, at, to_in, to), Verb::rename, PATH_IN(false), 0, 0, {to_in, to, false})
+ROUTE(int, renameat2, (int in, const char *path, int to_in, const char *to, unsigned flags), (in, at, to_in, to, flags), Verb::rename, PATH_IN(false), static_cast<int>(flags), 0, {to_in, to, false})
+ROUTE(int, unlink, (const char *path), (at), Verb::remove_file, PATH(false))
+ROUTE(int, rmdir, (const char *path), (at), Verb::remove_folder, PATH(false))
+ROUTE(int, unlinkat, (int in, const char *path, int flags), (in, at, flags), (flags & AT_REMOVEDIR) != 0 ? Verb::remove_folder : Verb::remove_file, PATH_IN(false))
 // clang-format on
 
-PINTCAST_INTERPOSED int execve(const char *path, char *const *words, char *const *variables) {
-  if (current_role() == nullptr) return PINTCAST_NEXT(execve)(path, words, variables);
-  return routed({AT_FDCWD, path, true}, Intent::look, [&](const char *at) {
-    return PINTCAST_NEXT(execve)(at, words, with_role(variables).data());
-  });
+PINTCAST_INTERPOSED int rename(const char *path, const char *to) {
+  const int result = routed({Verb::rename, PATH(false), 0, 0, {AT_FDCWD, to, false}},
+                            [&](const char *at) { return PINTCAST_NEXT(rename)(at, to); });
+  // The other groups do not write pintcast's own files, but the program may look for them.
+  if (result == 0 && own_group() == Group::first && uses_real_files()) publish(to);
+  return result;
 }
 
+/// The same two calls as the C library makes.
 PINTCAST_INTERPOSED int remove(const char *path) {
-  if (current_role() == nullptr) return PINTCAST_NEXT(remove)(path);
   const int result = unlink(path);
   return result != 0 && errno == EISDIR ? rmdir(path) : result;
 }
 
-PINTCAST_INTERPOSED int renameat2(int from_in, const char *from, int to_in, const char *to, unsigned flags) {
-  if (files_are_routed() && (flags & ~RENAME_NOREPLACE) != 0) {
-    // As on the file systems that cannot exchange names.
-    errno = EINVAL;
-    return -1;
-  }
-  return move_file({from_in, from, false}, {to_in, to, false}, flags == 0,
-                   [&](const char *old, const char *fresh) {
-                     return PINTCAST_NEXT(renameat2)(from_in, old, to_in, fresh, flags);
-                   });
-}
-
-PINTCAST_INTERPOSED int renameat(int from_in, const char *from, int to_in, const char *to) {
-  return renameat2(from_in, from, to_in, to, 0);
-}
-
-PINTCAST_INTERPOSED int rename(const char *from, const char *to) {
-  return renameat2(AT_FDCWD, from, AT_FDCWD, to, 0);
-}
-
-PINTCAST_INTERPOSED int linkat(int from_in, const char *from, int to_in, const char *to, int flags) {
-  const Name source{from_in, from, (flags & AT_SYMLINK_FOLLOW) != 0};
-  // The file can be changed under its new name.
-  return routed(source, Intent::edit, [&](const char *old) {
-    return routed({to_in, to, false}, Intent::create, [&](const char *fresh) {
-      return PINTCAST_NEXT(linkat)(from_in, old, to_in, fresh, flags);
-    });
-  });
-}
-
-PINTCAST_INTERPOSED int link(const char *from, const char *to) {
-  return linkat(AT_FDCWD, from, AT_FDCWD, to, 0);
-}
-
 PINTCAST_INTERPOSED int chdir(const char *path) {
-  if (!needs_route({AT_FDCWD, path, true}, Intent::look)) return PINTCAST_NEXT(chdir)(path);
-  // A relative path must not be followed twice.
-  const Place place = place_of(*current_role(), {AT_FDCWD, path, true});
-  return routed({AT_FDCWD, place.path.empty() ? path : place.path.c_str(), true}, Intent::look,
-                [](const char *at) { return PINTCAST_NEXT(chdir)(at); });
+  return routed(
+      {Verb::look, PATH(true)}, [](const char *at, const Answer &) { return PINTCAST_NEXT(chdir)(at); },
+      [](int result) { return result != 0; });
 }
 
 namespace {
 
-char *hand_out(const std::string &path, char *out, std::size_t size) {
-  if (out == nullptr) return strdup(path.c_str());
-  if (path.size() < size) return static_cast<char *>(std::memcpy(out, path.c_str(), path.size() + 1));
-  errno = ERANGE;
-  return nullptr;
+/// The path of `name` without links, as this group knows it.
+template <class AsMade>
+char *own_name(const Name &name, char *out, std::size_t size, AsMade as_made) {
+  const Answer answer = sees_view() ? route({Verb::name, name}) : Answer();
+  if (answer.way == Way::as_made) return as_made();
+  if (answer.error != 0) return result_of<char *>(answer);
+  if (out == nullptr) return strdup(answer.text.data());
+  if (std::strlen(answer.text.data()) >= size) return errno = ERANGE, nullptr;
+  return static_cast<char *>(std::memcpy(out, answer.text.data(), std::strlen(answer.text.data()) + 1));
+}
+
+/// Makes `call` with the address that a socket's file has for this group.
+template <class Call>
+auto at_socket(Verb verb, const sockaddr *address, socklen_t size, Call call) {
+  constexpr std::size_t start = offsetof(sockaddr_un, sun_path);
+  if (own_group() == Group::none || address == nullptr || size <= start || size > sizeof(sockaddr_un) ||
+      address->sa_family != AF_UNIX || reinterpret_cast<const sockaddr_un *>(address)->sun_path[0] == '\0')
+    return call(address, size);
+  std::array<char, sizeof(sockaddr_un)> path{};
+  std::memcpy(path.data(), reinterpret_cast<const char *>(address) + start, size - start);
+  return routed(
+      {verb, {AT_FDCWD, path.data(), verb == Verb::look}, 0, S_IFSOCK | 0777},
+      [&](const char *at, const Answer &answer) {
+        if (answer.way == Way::as_made) return call(address, size);
+        // The location may be too long for an address.
+        sockaddr_un moved{AF_UNIX, {}};
+        const char *name = std::strrchr(at, '/');
+        int folder = -1;
+        if (std::strlen(at) >= sizeof moved.sun_path) {
+          const_cast<char *>(at)[name - at] = '\0';
+          folder = PINTCAST_NEXT(open)(at, O_PATH | O_CLOEXEC);
+          (void)std::snprintf(moved.sun_path, sizeof moved.sun_path, "/proc/self/fd/%d/%s", folder, name + 1);
+        } else {
+          std::memcpy(moved.sun_path, at, std::strlen(at));
+        }
+        const auto result = call(reinterpret_cast<sockaddr *>(&moved), sizeof moved);
+        if (folder >= 0) close(folder);
+        return result;
+      },
+      [](auto result) { return result < 0; });
 }
 
 } // namespace
 
 PINTCAST_INTERPOSED char *getcwd(char *out, size_t size) {
-  if (!in_later_group()) return PINTCAST_NEXT(getcwd)(out, size);
-  return hand_out(path_of_descriptor(*current_role(), AT_FDCWD), out, size);
+  return own_name({}, out, size, [&] { return PINTCAST_NEXT(getcwd)(out, size); });
+}
+
+PINTCAST_INTERPOSED char *get_current_dir_name() {
+  return own_name({}, nullptr, 0, [] { return PINTCAST_NEXT(get_current_dir_name)(); });
 }
 
 PINTCAST_INTERPOSED char *realpath(const char *path, char *out) {
-  const Name name{AT_FDCWD, path, true};
-  if (files_are_routed() && needs_route(name, Intent::look))
-    if (const Place place = place_of(*current_role(), name); place.exists() && !place.shared)
-      return hand_out(place.path.empty() ? "/" : place.path, out, PATH_MAX);
-  return routed(name, Intent::look, [&](const char *at) { return PINTCAST_NEXT(realpath)(at, out); });
+  const auto as_made = [&](const char *at) { return PINTCAST_NEXT(realpath)(at, out); };
+  if (path == nullptr || path[0] == '\0') return as_made(path);
+  return own_name(PATH(true), out, PATH_MAX, [&] { return routed({Verb::look, PATH(true)}, as_made); });
 }
 
-// What _FORTIFY_SOURCE makes of these two.
-// NOLINTBEGIN(bugprone-reserved-identifier)
+PINTCAST_INTERPOSED char *canonicalize_file_name(const char *path) { return realpath(path, nullptr); }
+
+// NOLINTBEGIN(bugprone-reserved-identifier): what _FORTIFY_SOURCE makes of them.
 PINTCAST_INTERPOSED char *__getcwd_chk(char *out, size_t size, size_t room) {
-  return getcwd(out, std::min(size, room));
+  return getcwd(out, size < room ? size : room);
 }
 PINTCAST_INTERPOSED char *__realpath_chk(const char *path, char *out, size_t) { return realpath(path, out); }
 // NOLINTEND(bugprone-reserved-identifier)
 
+PINTCAST_INTERPOSED int bind(int socket, const sockaddr *address, socklen_t size) {
+  const int result = at_socket(Verb::make, address, size, [&](const sockaddr *at, socklen_t length) {
+    return PINTCAST_NEXT(bind)(socket, at, length);
+  });
+  if (result != 0 && errno == EEXIST) errno = EADDRINUSE;
+  return result;
+}
+
+PINTCAST_INTERPOSED int connect(int socket, const sockaddr *address, socklen_t size) {
+  return at_socket(Verb::look, address, size, [&](const sockaddr *at, socklen_t length) {
+    return PINTCAST_NEXT(connect)(socket, at, length);
+  });
+}
+
+PINTCAST_INTERPOSED ssize_t sendto(int socket, const void *bytes, size_t count, int flags,
+                                   const sockaddr *address, socklen_t size) {
+  return at_socket(Verb::look, address, size, [&](const sockaddr *at, socklen_t length) {
+    return PINTCAST_NEXT(sendto)(socket, bytes, count, flags, at, length);
+  });
+}
+
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
-// NOLINTEND(misc-no-recursion, bugprone-macro-parentheses)
+// NOLINTEND(bugprone-macro-parentheses)

@@ -1,79 +1,56 @@
-// Where the program's calls with a path go.
+// Where the program's calls with a path go. The first group's are made as they are, once the keeper is ready.
 #pragma once
 
-#include "interpose/role.hpp"
+#include "interpose/membership.hpp"
 
-#include <cerrno>
-#include <fcntl.h>
-#include <functional>
 #include <type_traits>
 
 namespace pintcast {
 
-void separate_files(const char *scratch, int group);
+/// Lets this thread reach the real files or not, and returns whether it did before.
 bool use_real_files(bool real);
-/// The environment of a command, with what lets it act for this group.
-std::vector<char *> with_role(char *const *variables);
+bool uses_real_files();
+/// Whether this thread sees a later group's view.
+inline bool sees_view() { return own_group() == Group::later && !uses_real_files(); }
 
-/// Null outside time groups, and for the calls that this library makes itself.
-const Role *current_role();
-bool in_later_group();
-/// Whether this thread's calls go by the role, and not to the real files.
-bool files_are_routed();
+/// The keeper's answer, if it has a say.
+Answer route(const Question &question);
+/// For a call on a descriptor.
+inline Name name_of_descriptor(int descriptor) { return {descriptor, "", true}; }
+inline bool is_read_only(int descriptor) {
+  return (syscall(SYS_fcntl, descriptor, F_GETFL) & O_ACCMODE) == O_RDONLY;
+}
 
-/// While it lives, this thread's calls pass through unchanged.
-class OwnCalls {
-public:
-  OwnCalls();
-  OwnCalls(const OwnCalls &) = delete;
-  OwnCalls &operator=(const OwnCalls &) = delete;
-  ~OwnCalls();
+/// The result of a call that the keeper has settled.
+template <class Result>
+Result result_of(const Answer &answer) {
+  if (answer.error != 0) errno = answer.error;
+  if constexpr (std::is_pointer_v<Result>)
+    return nullptr;
+  else
+    return answer.error != 0 ? -1 : 0;
+}
 
-private:
-  bool outer_;
-  int error_;
-};
-
-/// A path as the *at() functions take it.
-struct Name {
-  int folder;
-  const char *path;
-  bool follow;
-};
-
-/// What a descriptor, or AT_FDCWD, stands for.
-std::string path_of_descriptor(const Role &role, int descriptor);
-Place place_of(const Role &role, Name name);
-/// Runs `body`, which works on the scratch folder. If that fails, says so and returns the errno.
-int error_of_upkeep(const std::string &path, const std::function<void()> &body);
-
-bool needs_route(Name name, Intent intent);
-Route route(Name name, Intent intent);
-int move_file(Name from, Name to, bool may_replace,
-              const std::function<int(const char *, const char *)> &call);
-
-/// Makes `call` with the location that `name` has for this group.
-template <class Call>
-auto routed(Name name, Intent intent, Call call) { // NOLINT(misc-no-recursion): see OwnCalls.
-  using Result = decltype(call(name.path));
-  if (!needs_route(name, intent)) return call(name.path);
-  for (Route way = route(name, intent);;) {
-    if (way.location.empty()) {
-      if (way.error != 0) errno = way.error;
-      if constexpr (std::is_pointer_v<Result>)
-        return Result();
-      else
-        return Result(way.error != 0 ? -1 : 0);
-    }
-    const Result result = call(way.location.c_str());
-    if (intent != Intent::look) return result;
-    if constexpr (std::is_pointer_v<Result>)
-      if (result != nullptr) return result;
-    // The first group may have changed the file since it was found.
-    Route now = route(name, intent);
-    if (now.location == way.location) return result;
-    way = std::move(now);
+/// Makes `call` with the path that the question has for this group, and with the answer. If the file has
+/// moved under the call, it is made again, unless `undo` cannot take its result back.
+template <class Call, class Undo>
+auto routed(const Question &question, Call call, Undo undo) {
+  using Result = std::invoke_result_t<Call, const char *, const Answer &>;
+  for (const Board *board = own_board();;) {
+    const std::uint64_t generation = board != nullptr ? board->generation.load() : 0;
+    const Answer answer = route(question);
+    if (answer.way == Way::settled) return result_of<Result>(answer);
+    const Result result = call(answer.way == Way::as_made ? question.name.path : answer.text.data(), answer);
+    if (answer.way != Way::elsewhere_for_now || board == nullptr || generation == board->generation ||
+        !undo(result))
+      return result;
   }
+}
+
+template <class Call>
+auto routed(const Question &question, Call call) {
+  return routed(
+      question, [&](const char *at, const Answer &) { return call(at); }, [](auto) { return true; });
 }
 
 } // namespace pintcast

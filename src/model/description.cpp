@@ -1,9 +1,10 @@
 #include "model/description.hpp"
 
 #include "model/assessment.hpp"
-#include "model/kept_solve.hpp"
-#include "model/memory_folder.hpp"
+#include "model/probe_file.hpp"
 #include "model/run_file.hpp"
+#include "model/store_folder.hpp"
+#include "model/stored_solve.hpp"
 #include "support/print.hpp"
 
 namespace pintcast {
@@ -28,9 +29,9 @@ void describe_run(PetscViewer viewer, const std::string &path) {
   print_line(viewer, "  time: ", run->times().front(), " to ", run->times().back());
 }
 
-void describe_kept_solve(PetscViewer viewer, const std::string &path) {
+void describe_stored_solve(PetscViewer viewer, const std::string &path) {
   MPI_Comm comm = comm_of(viewer);
-  std::optional<KeptSolve> solve;
+  std::optional<StoredSolve> solve;
   collectively(comm, [&] { solve.emplace(path); });
   const Outline &outline = solve->outline();
   const auto unknowns = static_cast<PetscInt>(solve->discretization().unknowns);
@@ -39,7 +40,7 @@ void describe_kept_solve(PetscViewer viewer, const std::string &path) {
     for (int part = 0; part < outline.parts(knot); ++part)
       solve->read(comm, {first_row(state), local_size(state)}, knot, static_cast<Part>(part),
                   WriteArray(state).data());
-  print_line(viewer, "Kept solve '", path, "'");
+  print_line(viewer, "Stored solve '", path, "'");
   describe_unknowns(viewer, unknowns, solve->discretization().fingerprint);
   print_line(viewer, "  steps: ", fixed(outline.steps.back(), 0), ", with ", outline.times.size(),
              outline.sliced
@@ -50,14 +51,29 @@ void describe_kept_solve(PetscViewer viewer, const std::string &path) {
   if (outline.miss >= 0) print_line(viewer, "  error of its forecast: ", scientific(outline.miss, 1));
 }
 
-void describe_memory(PetscViewer viewer, const MemoryFolder &folder) {
+void describe_probes(PetscViewer viewer, const std::string &path) {
+  MPI_Comm comm = comm_of(viewer);
+  std::optional<ProbeReader> file;
+  collectively(comm, [&] { file.emplace(path); });
+  const ProbeHeader &header = file->header();
+  Ordering ordering(nullptr, even_vector(comm, static_cast<PetscInt>(header.discretization.unknowns)));
+  for (PetscInt slice = 0; slice < header.slices; ++slice) (void)file->read(comm, ordering, slice);
+  print_line(viewer, "Adjoint probes '", path, "'");
+  describe_unknowns(viewer, static_cast<PetscInt>(header.discretization.unknowns),
+                    header.discretization.fingerprint);
+  print_line(viewer, "  slices: ", header.slices);
+}
+
+void describe_store(PetscViewer viewer, const StoreFolder &folder) {
   Reals numbers;
   collectively(comm_of(viewer), [&] { numbers = folder.numbers(); });
   require(!numbers.empty(), PETSC_ERR_FILE_UNEXPECTED, "Cannot use '", folder.path(),
-          "': it is not a regular file, nor a folder with kept solves. Check the name");
-  print_line(viewer, "Memory '", folder.path(), "' with ", counted(count(numbers), "solve"), " of at most ",
-             MemoryFolder::capacity, ", oldest first");
-  for (const PetscReal number : numbers) describe_kept_solve(viewer, folder.file_of(number));
+          "': it is not a regular file, nor a folder with stored solves. Check the name");
+  print_line(viewer, "Store '", folder.path(), "' with ", counted(count(numbers), "solve"), " of at most ",
+             StoreFolder::capacity, ", oldest first");
+  for (const PetscReal number : numbers) describe_stored_solve(viewer, folder.file_of(number));
+  if (reduced(comm_of(viewer), MPI_MIN, folder.holds_probes() ? 1 : 0) > 0)
+    describe_probes(viewer, folder.file_of_probes());
 }
 
 void describe_decay(PetscViewer viewer, const Reals &sigma, PetscInt modes) {
@@ -98,14 +114,15 @@ void describe_model(PetscViewer viewer, const ModelFile &file) {
 
 void describe_file(PetscViewer viewer, const std::string &path) {
   MPI_Comm comm = comm_of(viewer);
-  if (const MemoryFolder folder(path); folder.exists()) return describe_memory(viewer, folder);
+  if (const StoreFolder folder(path); folder.exists()) return describe_store(viewer, folder);
   FileKind kind = FileKind::foreign;
   collectively(comm, [&] {
     const RecordReader reader(path);
     kind = reader.kind();
     if (kind == FileKind::foreign) reader.reject("it is not a pintcast file");
   });
-  if (kind == FileKind::kept_solve) return describe_kept_solve(viewer, path);
+  if (kind == FileKind::stored_solve) return describe_stored_solve(viewer, path);
+  if (kind == FileKind::probes) return describe_probes(viewer, path);
   if (kind != FileKind::model) return describe_run(viewer, path);
   const ModelFile file = ModelFile::open(comm, path);
   if (file.header().modes > 0)

@@ -17,7 +17,8 @@ constexpr std::int64_t format_version = 1;
 constexpr std::int64_t run_magic = 0x50494E5452554E0A;   // "PINTRUN\n"
 constexpr std::int64_t model_magic = 0x50494E544D444C0A; // "PINTMDL\n"
 constexpr std::int64_t solve_magic = 0x50494E544D454D0A; // "PINTMEM\n"
-constexpr std::size_t word_size = 8;
+constexpr std::int64_t probe_magic = 0x50494E545052420A; // "PINTPRB\n"
+
 constexpr std::size_t buffer_words = std::size_t{1} << 15U;
 
 std::uint64_t big_endian(std::uint64_t word) {
@@ -43,12 +44,14 @@ std::uint64_t checksum_term(std::uint64_t word, Words position) {
 }
 
 const char *noun(FileKind kind) {
-  if (kind == FileKind::kept_solve) return "a solve from a memory";
+  if (kind == FileKind::stored_solve) return "a stored solve";
+  if (kind == FileKind::probes) return "a file of probes";
   return kind == FileKind::model ? "a trained model" : "a recorded run";
 }
 
 std::int64_t magic_of(FileKind kind) {
-  if (kind == FileKind::kept_solve) return solve_magic;
+  if (kind == FileKind::stored_solve) return solve_magic;
+  if (kind == FileKind::probes) return probe_magic;
   return kind == FileKind::model ? model_magic : run_magic;
 }
 
@@ -119,7 +122,8 @@ FileKind RecordReader::kind() const {
   first = big_endian(first);
   if (first == run_magic) return FileKind::run;
   if (first == model_magic) return FileKind::model;
-  if (first == solve_magic) return FileKind::kept_solve;
+  if (first == solve_magic) return FileKind::stored_solve;
+  if (first == probe_magic) return FileKind::probes;
   const bool vectors = first == VEC_FILE_CLASSID || first >> 32U == VEC_FILE_CLASSID;
   return vectors ? FileKind::petsc_vectors : FileKind::foreign;
 }
@@ -218,7 +222,7 @@ void RecordWriter::flush() {
 }
 
 void RecordWriter::header(FileKind kind, const Integers &fields) {
-  const std::array<std::int64_t, 2> start{magic_of(kind), format_version};
+  const Integers start = first_words(kind);
   append(start.data(), start.size());
   integers(fields);
 }

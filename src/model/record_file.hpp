@@ -13,8 +13,9 @@ namespace pintcast {
 using Integers = std::vector<std::int64_t>;
 /// A position or length in a file, in words.
 using Words = std::int64_t;
+constexpr std::size_t word_size = sizeof(Words);
 
-enum class FileKind { run, model, kept_solve, petsc_vectors, foreign };
+enum class FileKind { run, model, stored_solve, probes, petsc_vectors, foreign };
 
 /// The rows of a distributed vector that one rank holds.
 struct RowRange {

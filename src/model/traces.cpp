@@ -7,11 +7,6 @@ namespace pintcast {
 Traces::Traces(Reals knots, PetscInt modes, PetscInt runs, Fetch fetch)
     : knots_(std::move(knots)), modes_(modes), runs_(runs), fetch_(std::move(fetch)) {}
 
-bool Traces::covers(PetscReal time) const {
-  const PetscReal slack = 1e-9 * (knots_.back() - knots_.front());
-  return time >= knots_.front() - slack && time <= knots_.back() + slack;
-}
-
 const Matrix &Traces::at_knot(PetscInt knot) const {
   Slot &slot = recent_[knot % recent_.size()];
   if (slot.knot != knot) {

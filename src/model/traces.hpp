@@ -17,7 +17,7 @@ public:
   const Reals &knots() const { return knots_; }
   PetscInt modes() const { return modes_; }
   PetscInt runs() const { return runs_; }
-  bool covers(PetscReal time) const;
+  bool covers(PetscReal time) const { return lies_within(knots_, time); }
 
   /// Valid until another knot is asked for.
   const Matrix &at_knot(PetscInt knot) const;

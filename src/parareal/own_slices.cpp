@@ -10,6 +10,12 @@ void append(Vec state, Reals &message) {
 
 } // namespace
 
+void OwnSlices::Slice::move_start(Vec to) {
+  check(VecAXPY(start, -1, to));
+  moved = norm(start);
+  check(VecCopy(to, start));
+}
+
 OwnSlices::OwnSlices(const SpaceTime &comms, Relay &relay, const Slicing &slicing, const Meter &meter,
                      Vec initial)
     : comms_(comms), relay_(relay), slicing_(slicing), meter_(meter), first_(slicing.first_of(comms.group())),
@@ -66,7 +72,8 @@ void OwnSlices::unpack(const Reals &parcel, FineStates &states) const {
   states.handover.assign(place, parcel.data() + parcel.size());
 }
 
-Outcome OwnSlices::call(SliceRecord &record, Cost &cost, Vec result, const std::function<void()> &body) {
+Outcome OwnSlices::call(SliceRecord &record, PathLength &cost, Vec result,
+                        const std::function<void()> &body) {
   const Charged charged(meter_, cost);
   Outcome outcome = Outcome::fatal;
   if (!fatal_error_) {
@@ -81,8 +88,7 @@ Outcome OwnSlices::call(SliceRecord &record, Cost &cost, Vec result, const std::
         throw;
       }
     });
-    if (latest_error_)
-      check(PetscInfo(nullptr, "Parareal: a propagation failed: %s\n", latest_error_->what()));
+    if (latest_error_) inform("a propagation failed: ", latest_error_->what());
     if (outcome == Outcome::fatal) fatal_error_ = latest_error_;
   }
   if (outcome == Outcome::fatal) record.outcome = outcome;

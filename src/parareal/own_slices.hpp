@@ -12,7 +12,7 @@ public:
     Handle<Vec> start;
     FineStates fine;
     bool fine_is_sound = false;
-    std::optional<Gauge> gauge;
+    std::optional<FieldNorm> field_norm;
     /// What the slice before left, when it last ran. Its end is null if it failed.
     FineStates left;
     /// The coarse propagator's value from `start`.
@@ -20,11 +20,17 @@ public:
     enum class Coarse { unknown, sound, failed } coarse_state = Coarse::unknown;
     /// What `start` lacks according to the tangent, and the error of the integrator itself there.
     Handle<Vec> correction;
-    Handle<Vec> own_error;
+    Handle<Vec> discretization_error;
+    /// A better `correction`, until it has taken the place of that.
+    Handle<Vec> refined;
+    /// The error that the last estimate has allowed in each field at the end.
+    Reals limits;
     /// What a wrong history does, as a change of the start value.
     Handle<Vec> history_offset;
     /// How far `start` has moved since the fine steps last ran.
     PetscReal moved = 0;
+
+    void move_start(Vec to);
   };
 
   OwnSlices(const SpaceTime &comms, Relay &relay, const Slicing &slicing, const Meter &meter, Vec initial);
@@ -35,6 +41,7 @@ public:
   bool owns(PetscInt slice) const { return first_ <= slice && slice < last_; }
   /// Also for the first slice of the next group, whose start value this group keeps track of.
   Slice &operator[](PetscInt slice) { return slices_[slice - first_]; }
+  const SpaceTime &comms() const { return comms_; }
   const Slicing &slicing() const { return slicing_; }
   Vec scratch() const { return scratch_; }
 
@@ -46,7 +53,7 @@ public:
   void receive_fine(PetscInt slice);
 
   /// Runs a component, charges it, and tells whether it left a finite `result`, which may be null.
-  Outcome call(SliceRecord &record, Cost &cost, Vec result, const std::function<void()> &body);
+  Outcome call(SliceRecord &record, PathLength &cost, Vec result, const std::function<void()> &body);
   const std::optional<Error> &latest_error() const { return latest_error_; }
   const std::optional<Error> &fatal_error() const { return fatal_error_; }
 

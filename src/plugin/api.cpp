@@ -1,6 +1,7 @@
 // Starting the library, linked or loaded.
 #include "plugin/api.hpp"
 
+#include "plugin/unused_options.hpp"
 #include "spacetime/shared_names.hpp"
 #include "spacetime/world.hpp"
 #include "support/collective.hpp"
@@ -17,21 +18,25 @@ namespace {
 
 bool registered = false;
 
-PetscErrorCode forget_registration() {
+PetscErrorCode finalize_package() {
   registered = false;
-  return PETSC_SUCCESS;
+  return guarded(PETSC_COMM_SELF, "PetscFinalize", [] {
+    warn_of_unused_options();
+    end_trials();
+  });
 }
 
 void register_package() {
   if (std::exchange(registered, true)) return;
   Attachment::register_types();
   register_log_events();
-  check(PetscRegisterFinalize(forget_registration));
+  check(PetscRegisterFinalize(finalize_package));
 }
 
 PetscErrorCode split_and_register(const char *function) {
   if (!runs_in_own_petsc()) return PETSC_ERR_LIB;
   return guarded(PETSC_COMM_WORLD, function, [] {
+    note_arguments();
     split_world();
     share_names_among(PETSC_COMM_WORLD);
     register_package();

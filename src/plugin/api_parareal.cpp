@@ -97,60 +97,61 @@ PetscErrorCode TSPararealGetCoarseSNES(TS ts, SNES *snes) {
 }
 
 PetscErrorCode TSPararealSetTolerances(TS ts, PetscReal rtol, PetscReal atol, PetscInt max_it) {
-  return change_settings(ts, __func__, [&](Settings &settings) {
-    set_tolerances(settings.parareal.stopping, rtol, atol, max_it);
-  });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { set_tolerances(settings.parareal, rtol, atol, max_it); });
 }
 
 PetscErrorCode TSPararealGetTolerances(TS ts, PetscReal *rtol, PetscReal *atol, PetscInt *max_it) {
   return with_attachment(ts, __func__, [&](Attachment &self) {
-    const Stopping &stopping = self.driver.settings.parareal.stopping;
-    if (rtol != nullptr) *rtol = stopping.rtol();
-    if (atol != nullptr) *atol = stopping.atol;
-    if (max_it != nullptr) *max_it = max_iterations_or_default(stopping);
+    const PararealSettings &settings = self.driver.settings.parareal;
+    if (rtol != nullptr) *rtol = settings.tolerances.rtol();
+    if (atol != nullptr) *atol = settings.tolerances.atol;
+    if (max_it != nullptr) *max_it = max_iterations_or_default(settings.control);
   });
 }
 
 PetscErrorCode TSPararealSetNormType(TS ts, TSPararealNormType type) {
   return change_settings(ts, __func__, [&](Settings &settings) {
-    settings.parareal.stopping.norm = checked_choice<JumpNorm>(type, norm_names, "norm type");
+    settings.parareal.tolerances.norm = checked_choice<JumpNorm>(type, norm_names, "norm type");
   });
 }
 
 PetscErrorCode TSPararealGetNormType(TS ts, TSPararealNormType *type) {
   return query(ts, __func__, type, [](const Driver &driver) {
-    return static_cast<TSPararealNormType>(driver.settings.parareal.stopping.norm);
+    return static_cast<TSPararealNormType>(driver.settings.parareal.tolerances.norm);
   });
 }
 
 PetscErrorCode TSPararealSetSafeguard(TS ts, PetscBool on) {
-  return change_settings(
-      ts, __func__, [&](Settings &settings) { settings.parareal.stopping.safeguard = on == PETSC_TRUE; });
+  return change_settings(ts, __func__,
+                         [&](Settings &settings) { settings.parareal.control.safeguard = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetSafeguard(TS ts, PetscBool *on) {
   return query(ts, __func__, on,
-               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.stopping.safeguard); });
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.control.safeguard); });
 }
 
 PetscErrorCode TSPararealSetErrorIfSerial(TS ts, PetscBool on) {
-  return change_settings(ts, __func__,
-                         [&](Settings &settings) { settings.parareal.error_if_serial = on == PETSC_TRUE; });
+  return change_settings(ts, __func__, [&](Settings &settings) {
+    settings.parareal.logging.error_if_serial = on == PETSC_TRUE;
+  });
 }
 
 PetscErrorCode TSPararealGetErrorIfSerial(TS ts, PetscBool *on) {
-  return query(ts, __func__, on,
-               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.error_if_serial); });
+  return query(ts, __func__, on, [](const Driver &driver) {
+    return petsc_bool(driver.settings.parareal.logging.error_if_serial);
+  });
 }
 
 PetscErrorCode TSPararealSetMonitor(TS ts, PetscBool on) {
   return change_settings(ts, __func__,
-                         [&](Settings &settings) { settings.parareal.monitor = on == PETSC_TRUE; });
+                         [&](Settings &settings) { settings.parareal.logging.monitor = on == PETSC_TRUE; });
 }
 
 PetscErrorCode TSPararealGetMonitor(TS ts, PetscBool *on) {
   return query(ts, __func__, on,
-               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.monitor); });
+               [](const Driver &driver) { return petsc_bool(driver.settings.parareal.logging.monitor); });
 }
 
 PetscErrorCode TSPararealSetPrintReason(TS ts, PetscBool on) {

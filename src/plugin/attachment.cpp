@@ -5,6 +5,7 @@
 #include "internals/integrators.hpp"
 #include "plugin/options.hpp"
 #include "plugin/trajectories.hpp"
+#include "plugin/unused_options.hpp"
 #include "spacetime/world.hpp"
 
 namespace pintcast {
@@ -191,12 +192,20 @@ void Attachment::enable(bool on) {
 void Attachment::read_options(OptionItems items) {
   const std::optional<bool> wish = read_parareal_switch(items, driver.parareal);
   if (wish || (!decided_ && launched())) enable(wish.value_or(true));
+  if (driver.parareal && is_on_trial()) {
+    driver.on_trial = [this](const std::function<void()> &rehearse) {
+      const Unwrapped scope(*this);
+      rehearse();
+    };
+    enable(false);
+  }
   if (named_parareal_) parareal_from_options_ = options_choose_parareal(ts_);
-  if (driver.parareal) {
+  if (driver.parareal || driver.on_trial) {
     settle_default_fine_type();
     set_fine_type(read_parareal_options(items, ts_, integrator(), driver.settings.parareal));
   }
   read_forecast_options(items, driver.settings.forecast);
+  note_options_read(ts_, !driver.parareal && !driver.on_trial);
   driver.watch();
 }
 

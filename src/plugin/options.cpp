@@ -1,9 +1,9 @@
 #include "plugin/options.hpp"
 
+#include "coarse/coarse_solver.hpp"
 #include "internals/integrators.hpp"
 #include "internals/operations.hpp"
 #include "plugin/values.hpp"
-#include "propagators/coarse_kit.hpp"
 
 namespace pintcast {
 namespace {
@@ -95,22 +95,23 @@ private:
   OptionItems PetscOptionsObject;
 };
 
-void read_stopping(const Reader &read, Stopping &stopping) {
+void read_stopping(const Reader &read, PararealSettings &settings) {
   constexpr const char *setter = "TSPararealSetTolerances";
   const PetscReal rtol =
       read.number({"-ts_parareal_rtol", "Relative tolerance; 0 for the serial answer", setter},
-                  or_default(stopping.given_rtol));
-  const PetscReal atol = read.number({"-ts_parareal_atol", "Absolute tolerance", setter}, stopping.atol);
+                  or_default(settings.tolerances.given_rtol));
+  const PetscReal atol =
+      read.number({"-ts_parareal_atol", "Absolute tolerance", setter}, settings.tolerances.atol);
   const PetscInt most = read.number({"-ts_parareal_max_it", "Most iterations; by default slices - 1", setter},
-                                    max_iterations_or_default(stopping));
-  set_tolerances(stopping, rtol, atol, most);
+                                    max_iterations_or_default(settings.control));
+  set_tolerances(settings, rtol, atol, most);
   read.choice({"-ts_parareal_norm",
                "What must meet the tolerance: the estimated error, or the sum or max of the jumps",
                "TSPararealSetNormType"},
-              norm_names, stopping.norm);
+              norm_names, settings.tolerances.norm);
   read.flag({"-ts_parareal_safeguard", "Drop what does harm, and finish serially where that is cheaper",
              "TSPararealSetSafeguard"},
-            stopping.safeguard);
+            settings.control.safeguard);
 }
 
 /// PETSc's options for solvers are many, and are read only if -help or one of them is given.
@@ -163,11 +164,17 @@ std::string read_parareal_options(OptionItems items, TS ts, const std::string &f
       read.number({"-ts_parareal_window", "Length in time of the windows that are solved one after another",
                    "TSPararealSetWindow"},
                   or_default(settings.window)));
+  const PetscReal delay = read.number(
+      {"-ts_parareal_max_delay", "Most seconds for which monitors and hooks see no step", "TSSetFromOptions"},
+      or_default(settings.max_delay));
+  require(delay > 0 || delay == PETSC_DEFAULT, PETSC_ERR_ARG_OUTOFRANGE, "-ts_parareal_max_delay is ", delay,
+          ". Give a number of seconds above 0");
+  settings.max_delay = delay > 0 ? std::optional(delay) : std::nullopt;
   const auto chosen = read.word({"-ts_parareal_fine", "Fine integrator", "TSPararealSetFineType"}, fine);
-  if (const auto type =
-          read.word({"-ts_parareal_init", "Initializer: global, survey, local, rannacher, none or a TS type",
-                     "TSPararealSetInitType"},
-                    settings.init))
+  if (const auto type = read.word(
+          {"-ts_parareal_init", "Initializer: global, learned, survey, local, rannacher, none or a TS type",
+           "TSPararealSetInitType"},
+          settings.init))
     settings.init = checked_init(*type);
   if (const auto type =
           read.word({"-ts_parareal_coarse", "Coarse propagator: tangent, rannacher, local, none or a TS type",
@@ -177,11 +184,29 @@ std::string read_parareal_options(OptionItems items, TS ts, const std::string &f
   read.count(
       {"-ts_parareal_coarse_steps", "Steps of a coarse integrator per slice", "TSPararealSetCoarseSteps"},
       settings.coarse_steps);
-  read_stopping(read, settings.stopping);
+  read.choice({"-ts_parareal_chain", "How the tangent carries errors along: cheapest, plain, blocks or scan",
+               "TSSetFromOptions"},
+              chain_names, settings.chain);
+  if (const auto path = read.word({"-ts_parareal_probes",
+                                   "Stop by the adjoint probes in this file, and make them if it is missing",
+                                   "TSSetFromOptions"},
+                                  settings.probes))
+    settings.probes = *path;
+  read.choice({"-ts_parareal_monitors",
+               "Who shows a step to the monitors: all groups (ordered), or its own (local), if they "
+               "accumulate nothing",
+               "TSSetFromOptions"},
+              monitors_names, settings.monitors);
+  read_stopping(read, settings);
+  if (const auto pairs = read.word(
+          {"-ts_parareal_prices",
+           "Seconds for each kind of work, as a report gives them; else they are timed", "TSSetFromOptions"},
+          settings.prices.str()))
+    settings.prices = Prices::parse(*pairs);
   read.flag({"-ts_parareal_error_if_serial", "Fail rather than go on serially", "TSPararealSetErrorIfSerial"},
-            settings.error_if_serial);
+            settings.logging.error_if_serial);
   read.flag({"-ts_parareal_monitor", "Print the jumps after each sweep", "TSPararealSetMonitor"},
-            settings.monitor);
+            settings.logging.monitor);
   read.flag({"-ts_parareal_converged_reason", "Print why the iteration ended", "TSPararealSetPrintReason"},
             settings.print_reason);
   read.flag(
@@ -205,7 +230,7 @@ void read_forecast_options(OptionItems items, ForecastSettings &settings) {
                     settings.model_path))
     set_model_path(settings, *path);
   if (const auto path =
-          read.word({"-ts_forecast_learn", "Forecast from the solves kept in this folder, and add this one",
+          read.word({"-ts_forecast_learn", "Forecast from the solves stored in this folder, and add this one",
                      "TSForecastSetLearn"},
                     settings.learn))
     settings.learn = *path;

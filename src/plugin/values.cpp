@@ -1,10 +1,10 @@
 #include "plugin/values.hpp"
 
+#include "coarse/coarse_solve.hpp"
+#include "coarse/coarse_stepper.hpp"
+#include "coarse/ts_tangent.hpp"
 #include "internals/integrators.hpp"
 #include "internals/operations.hpp"
-#include "propagators/coarse_stepper.hpp"
-#include "propagators/survey.hpp"
-#include "propagators/ts_tangent.hpp"
 
 #include <cmath>
 
@@ -61,9 +61,9 @@ std::string checked_fine(const std::string &type) { return checked_method("-ts_p
 
 std::string checked_init(const std::string &type) {
   if (type.empty()) return type;
-  return checked_method(
-      "-ts_parareal_init", type,
-      {global_method, survey_method, local_method, rannacher_method, no_method, shell_method});
+  return checked_method("-ts_parareal_init", type,
+                        {global_method, learned_method, survey_method, local_method, rannacher_method,
+                         no_method, shell_method});
 }
 
 std::string checked_coarse(const std::string &type) {
@@ -72,12 +72,12 @@ std::string checked_coarse(const std::string &type) {
                         {tangent_method, local_method, rannacher_method, no_method, shell_method});
 }
 
-void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations) {
-  Stopping changed = stopping;
-  changed.given_rtol = checked_tolerance("-ts_parareal_rtol", rtol);
-  changed.atol = checked_tolerance("-ts_parareal_atol", atol).value_or(0);
-  changed.max_iterations = checked_count("-ts_parareal_max_it", max_iterations, 0).value_or(-1);
-  stopping = changed;
+void set_tolerances(PararealSettings &settings, PetscReal rtol, PetscReal atol, PetscInt max_iterations) {
+  const Tolerances tolerances{checked_tolerance("-ts_parareal_rtol", rtol),
+                              checked_tolerance("-ts_parareal_atol", atol).value_or(0),
+                              settings.tolerances.norm};
+  settings.control.max_iterations = checked_count("-ts_parareal_max_it", max_iterations, 0).value_or(-1);
+  settings.tolerances = tolerances;
 }
 
 void set_model_path(ForecastSettings &settings, const std::string &path) {

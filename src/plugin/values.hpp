@@ -16,7 +16,7 @@ std::string checked_coarse(const std::string &type);
 
 /// Made when first asked for.
 SNES coarse_solver_of(TS ts, PararealSettings &settings);
-void set_tolerances(Stopping &stopping, PetscReal rtol, PetscReal atol, PetscInt max_iterations);
+void set_tolerances(PararealSettings &settings, PetscReal rtol, PetscReal atol, PetscInt max_iterations);
 void set_model_path(ForecastSettings &settings, const std::string &path);
 
 template <class Value>
@@ -24,8 +24,8 @@ Value or_default(const std::optional<Value> &value) {
   return value.value_or(PETSC_DEFAULT);
 }
 
-inline PetscInt max_iterations_or_default(const Stopping &stopping) {
-  return stopping.max_iterations < 0 ? PETSC_DEFAULT : stopping.max_iterations;
+inline PetscInt max_iterations_or_default(const ControlOptions &control) {
+  return control.max_iterations < 0 ? PETSC_DEFAULT : control.max_iterations;
 }
 
 inline PetscBool petsc_bool(bool value) { return value ? PETSC_TRUE : PETSC_FALSE; }

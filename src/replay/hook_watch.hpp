@@ -1,12 +1,14 @@
 // What the program's monitors and hooks do to a solve.
 #pragma once
 
-#include "propagators/ts_equation.hpp"
+#include "stepping/ts_equation.hpp"
 
 namespace pintcast {
 
 struct Interference {
   enum class Kind {
+    /// The tolerances or the bounds of adaptive steps.
+    control,
     /// The clock, the step size or the limits.
     course,
     state,

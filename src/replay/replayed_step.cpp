@@ -3,8 +3,8 @@
 #include "internals/adjoints.hpp"
 #include "internals/progress.hpp"
 #include "internals/ts_state.hpp"
-#include "propagators/suitability.hpp"
 #include "replay/step_log.hpp"
+#include "stepping/suitability.hpp"
 
 namespace pintcast {
 
@@ -25,11 +25,22 @@ void ReplayedStep::take(const Snapshot &after) {
   set_instant(ts_, instant);
 }
 
+void ReplayedStep::skip_to(const Snapshot &before) {
+  after_ = before;
+  write_state(state_of(before), ts_);
+  skip_steps(ts_, instant_of(before));
+  has_skipped_ = true;
+}
+
+void ReplayedStep::mend_previous_time() {
+  if (std::exchange(has_skipped_, false)) set_previous_time(ts_, from_.time);
+}
+
 void ReplayedStep::add_to_integrals() {
   Vec integrals = forward_integrals(ts_);
   const PetscInt length = local_size(integrals);
   integrals_before_ = copy_of(integrals);
-  axpy(length, 1, after_.data() + after_.size() - FrameTail::length - length, WriteArray(integrals).data());
+  axpy(length, 1, after_.data() + after_.size() - FrameTail::length() - length, WriteArray(integrals).data());
 }
 
 void ReplayedStep::roll_back() {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "internals/snapshot.hpp"
-#include "support/handle.hpp"
+#include "stepping/last_calls.hpp"
 
 namespace pintcast {
 
@@ -13,6 +13,10 @@ public:
 
   /// Stands in for the integrator inside TSStep().
   void take(const Snapshot &after);
+  /// Before take(), if the steps up to this one are left out.
+  void skip_to(const Snapshot &before);
+  /// After TSStep(), which takes the step to have begun before the skip.
+  void mend_previous_time();
   const Snapshot &result() const { return after_; }
   /// Stands in for the integrator inside TSForwardCostIntegral().
   void add_to_integrals();
@@ -21,6 +25,9 @@ public:
   void interpolate(PetscReal time, Vec result);
   /// Readies the integrator for a step of its own.
   void resume_integrator() const;
+
+  /// Empty if the program cannot see what they leave.
+  std::optional<LastCalls> last_calls;
 
 private:
   TS ts_;
@@ -32,6 +39,7 @@ private:
   Instant from_;
   bool restarts_ = false;
   bool retaken_ = false;
+  bool has_skipped_ = false;
 };
 
 } // namespace pintcast

@@ -27,8 +27,10 @@ std::string temporary_directory() {
 
 Spool::Spool(std::size_t frame_length, Room room)
     : frame_length_(frame_length),
-      slots_in_memory_(room == Room::memory ? std::numeric_limits<std::int64_t>::max()
-                                            : numbers_in_memory / static_cast<std::int64_t>(frame_length)) {}
+      slots_in_memory_(room == Room::memory
+                           ? std::numeric_limits<std::int64_t>::max()
+                           : numbers_in_memory /
+                                 std::max<std::int64_t>(1, static_cast<std::int64_t>(frame_length))) {}
 
 Spool::~Spool() {
   if (descriptor_ >= 0) close(descriptor_);

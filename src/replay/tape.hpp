@@ -73,7 +73,6 @@ public:
   /// What the forward solve has found out, for the adjoint.
   struct Slices {
     PetscInt number = 1;
-    PetscReal effort_per_step = 0;
     /// Why callbacks must run in order, or nothing.
     std::string obstacle;
   } slices;

@@ -1,6 +1,6 @@
 #include "rom/lspg.hpp"
 
-#include "propagators/ts_equation.hpp"
+#include "stepping/ts_equation.hpp"
 #include "support/collective.hpp"
 
 #include <cmath>

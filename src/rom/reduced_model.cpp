@@ -1,8 +1,8 @@
 #include "rom/reduced_model.hpp"
 
-#include "propagators/ts_equation.hpp"
 #include "rom/galerkin.hpp"
 #include "rom/lspg.hpp"
+#include "stepping/ts_equation.hpp"
 
 namespace pintcast {
 namespace {

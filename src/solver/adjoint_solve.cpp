@@ -1,13 +1,16 @@
 #include "solver/adjoint_solve.hpp"
 
 #include "adjoint/adjoint_iteration.hpp"
+#include "coarse/ts_tangent.hpp"
 #include "internals/adjoints.hpp"
-#include "propagators/ts_tangent.hpp"
+#include "report/report.hpp"
 #include "solver/agreement.hpp"
-#include "solver/report.hpp"
+#include "solver/method.hpp"
+#include "solver/tuning.hpp"
 #include "spacetime/output.hpp"
 #include "spacetime/world.hpp"
 #include "support/clock.hpp"
+#include "support/float_traps.hpp"
 #include "support/print.hpp"
 
 namespace pintcast {
@@ -67,6 +70,29 @@ void share_first_groups_gradients(TS ts, const SpaceTime &comms) {
       if (part != nullptr) broadcast(comms.time(), 0, WriteArray(part).data(), local_size(part));
 }
 
+/// The groups have taken the same step from the same gradients, each with its own derivatives of the function
+/// and of the cost.
+void require_same_step(TS ts, const SpaceTime &comms, const Gradients &before) {
+  PetscReal solver_error = 1e-12;
+  if (SNES snes = solver_of(ts)) {
+    check(KSPGetTolerances(asked(SNESGetKSP, snes), &solver_error, nullptr, nullptr, nullptr));
+    solver_error *= tuning::interface_slack;
+  }
+  const Gradients after = copies_of(gradients_of(ts));
+  share_first_groups_gradients(ts, comms);
+  const Gradients first = gradients_of(ts);
+  bool differs = false;
+  for (std::size_t cost = 0; cost < first.size(); ++cost) {
+    after[cost].add(-1, first[cost]);
+    before[cost].add(-1, first[cost]);
+    for (const auto part : {&Gradient::state, &Gradient::parameters})
+      differs = differs || (first[cost].*part != nullptr &&
+                            norm(after[cost].*part) > tuning::same_adjoint_step * norm(before[cost].*part) +
+                                                          solver_error * norm(first[cost].*part));
+  }
+  require_same(comms, "derivatives of the function or the cost", differs ? 1 : 0, 0);
+}
+
 /// The steps from `top` down to `bottom`, cut where the handler of an event will run. Such a step is never
 /// one of a slice. Stretches that are too short for slices are left out.
 std::map<PetscInt, PetscInt> stretches_between_events(TS ts, Tape &tape, PetscInt top, PetscInt bottom) {
@@ -96,11 +122,14 @@ void AdjointSolve::step(const std::function<void()> &integrate) {
   record_ = find_composed<AdjointRecord>(ts_, record_key);
   if (adjoint_count(ts_).taken == 0 || record_ == nullptr) begin(in_loop);
   const PetscInt top = asked(TSGetStepNumber, ts_) + 1;
-  if (in_loop && record_->stretches.count(top) > 0) go_back(top, record_->stretches[top]);
+  const bool turns = in_loop && record_->stretches.count(top) > 0;
+  if (turns) go_back(top, record_->stretches[top]);
+  const Gradients before = turns ? copies_of(gradients_of(ts_)) : Gradients();
   {
     const CpuTimer timer(record_->other_seconds);
     integrate();
   }
+  if (turns) require_same_step(ts_, *tape_->comms(), before);
   if (adjoint_count(ts_).taken + 1 != adjoint_count(ts_).wanted) return;
   share_first_groups_gradients(ts_, *tape_->comms());
   if (!record_->stretches.empty()) conclude();
@@ -118,7 +147,7 @@ void AdjointSolve::begin(bool in_loop) {
   if (cause.empty() && 2 * parallel_steps < top - bottom) cause = "it has too few steps between its events";
   require_same(*tape_->comms(), "adjoint solves", static_cast<PetscReal>(parallel_steps), 0);
   if (is_adaptive(ts_) && forward_.windows > 0 && forward_.slices > 1 &&
-      !settings_.parareal.stopping.wants_exact())
+      !ConvergenceTest(settings_.parareal.tolerances).wants_exact())
     notice("the gradients are those of other adaptive steps than a serial run takes, and differ by "
            "the integrator's error. Use -ts_adapt_type none or -ts_parareal_rtol 0 to compare");
   if (cause.empty()) return;
@@ -138,12 +167,12 @@ std::string AdjointSolve::obstacle(PetscInt top, PetscInt bottom) const {
 }
 
 void AdjointSolve::notice(const std::string &message) {
-  Commentary(*tape_->comms(), settings_, record_->summary, notices_).notice(message);
+  Logger(*tape_->comms(), settings_.parareal.logging, record_->summary, notices_).notice(message);
 }
 
 void AdjointSolve::go_serial(const std::string &cause) {
   if (tape_->slices.number == 1) return;
-  require(!settings_.parareal.error_if_serial, PETSC_ERR_NOT_CONVERGED,
+  require(!settings_.parareal.logging.error_if_serial, PETSC_ERR_NOT_CONVERGED,
           "The adjoint would be serial, which -ts_parareal_error_if_serial forbids: ", cause,
           ". Remove that option, or run on one time group");
   notice("the adjoint is serial: " + cause);
@@ -161,38 +190,40 @@ double AdjointSolve::go_back_serially(PetscInt top, PetscInt bottom) {
 
 std::string AdjointSolve::go_back_in_parallel(PetscInt top, PetscInt bottom) {
   const PararealSettings &settings = settings_.parareal;
-  const PetscReal rtol = settings.stopping.rtol();
+  const ConvergenceTest test(settings.tolerances);
   PetscInt sweeps = 0;
   const auto listener = [&](PetscReal error) {
-    if (settings.monitor && tape_->comms()->speaks())
+    if (settings.logging.monitor && tape_->comms()->is_root())
       print_line(standard_output(PETSC_COMM_SELF), cell(sweeps, 3), " Parareal adjoint estimated error ",
                  scientific(error));
     record_->iterations = std::max(record_->iterations, sweeps++);
   };
-  AdjointIteration iteration(ts_, *tape_, top, bottom,
-                             {rtol / static_cast<PetscReal>(record_->stretches.size()),
-                              forward_.method.coarse != no_method,
-                              forward_.method.coarse == tangent_method ? settings.coarse_steps : std::nullopt,
-                              settings.coarse_solver, settings_.forecast.learn, listener});
+  TsMeter meter(record_->summary.prices);
+  AdjointIteration iteration(ts_, *tape_, top, bottom, meter,
+                             {test.adjoint_tolerance(count(record_->stretches)), forward_.coarse != no_method,
+                              forward_.coarse == tangent_method ? settings.coarse_steps : std::nullopt,
+                              settings.coarse_solver, listener});
   const OnExit account([&] { record_->seconds += iteration.critical_path_seconds(); });
   bool converged = false;
   const std::string failure = failure_of([&] { converged = iteration.run(); });
+  record_->summary.prices = meter.prices;
   if (!converged) return failure.empty() ? "its iteration converges too slowly" : failure;
 
   const PetscReal noise = iteration.solver_noise();
   record_->estimated_error += iteration.estimated_error() + noise;
-  record_->learned_from = std::max(record_->learned_from, iteration.learned_from());
+
   // That estimate may be a few times too low.
-  if (noise > std::max<PetscReal>(rtol / 4, 1e-10))
+  if (noise > std::max<PetscReal>(test.adjoint_tolerance(4), 1e-10))
     notice(text("the program's linear solver leaves errors in the gradients, as in a plain run. The two may "
                 "differ by up to about ",
                 scientific(std::pow(10, std::round(std::log10(noise))), 0), ". Tighten -ksp_rtol"));
-  if (const std::string trouble = failure_of([&] { iteration.keep(); }); !trouble.empty())
-    notice("this adjoint is not kept in the memory: " + trouble);
   return "";
 }
 
 void AdjointSolve::go_back(PetscInt top, PetscInt bottom) {
+  const MaskedTraps traps;
+  // The cost is the first group's, whatever random numbers the others have drawn.
+  share_first_groups_gradients(ts_, *tape_->comms());
   const AdjointResults given(ts_);
   const PetscInt taken = adjoint_count(ts_).taken;
   const bool sliced = tape_->slices.number > 1;
@@ -226,17 +257,13 @@ void AdjointSolve::conclude() {
   report.add("adjoint_iterations", static_cast<PetscReal>(record.iterations));
   report.add("adjoint_estimated_error", record.estimated_error);
   report.add("adjoint_critical_path_seconds", seconds);
-  if (!settings_.forecast.learn.empty()) {
-    report.add("adjoint_learned_from", static_cast<PetscReal>(record.learned_from));
-    if (settings_.forecast.learn_monitor && comms.speaks())
-      print_line(standard_output(PETSC_COMM_SELF), "Adjoint learned from ",
-                 counted(record.learned_from, "solve"), ": ", counted(record.iterations, "iteration"));
-  }
+  // Adjoint solves draw on no stored ones.
+  if (!settings_.forecast.learn.empty()) report.add("adjoint_learned_from", 0.0);
   if (settings_.parareal.verify) {
     const double serial_seconds = record.serial_seconds + other_seconds;
     report.add("adjoint_true_error", record.true_error);
     report.add("adjoint_serial_cpu_seconds", serial_seconds);
-    if (comms.speaks())
+    if (comms.is_root())
       print_line(standard_output(PETSC_COMM_SELF), "Parareal adjoint true error ",
                  scientific(record.true_error), ", modelled speedup ", fixed(serial_seconds / seconds),
                  " on ", counted(tape_->slices.number, "group"));

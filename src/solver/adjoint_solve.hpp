@@ -2,7 +2,8 @@
 
 #include "adjoint/adjoint_steps.hpp"
 #include "replay/tape.hpp"
-#include "solver/commentary.hpp"
+#include "report/logger.hpp"
+#include "solver/settings.hpp"
 
 namespace pintcast {
 
@@ -13,7 +14,7 @@ struct AdjointRecord {
   /// For the first step of each stretch that is taken in parallel, its last.
   std::map<PetscInt, PetscInt> stretches;
   PetscInt iterations = 0;
-  PetscInt learned_from = 0;
+
   PetscReal estimated_error = 0;
   PetscReal true_error = 0;
   /// Processor time: of the stretches on the critical path and in a serial run, and of all other steps.

@@ -1,9 +1,10 @@
 #pragma once
 
-#include "solver/learned_steps.hpp"
+#include "forecast/guess_hooks.hpp"
+#include "forecast/stored/stored_steps.hpp"
 #include "solver/parallel_solve.hpp"
 #include "solver/recorder.hpp"
-#include "solver/serial_guesses.hpp"
+#include "solver/trial.hpp"
 
 namespace pintcast {
 
@@ -20,6 +21,9 @@ public:
 
   Settings settings;
   bool parareal = false;
+  /// Set under `pintcast try`, in place of parareal. It runs its argument with the TS as the program's
+  /// integrator, since a monitor finds the TS wrapped.
+  std::function<void(const std::function<void()> &)> on_trial;
 
   bool has_work() const;
   const Summary &summary() const { return summary_; }
@@ -51,6 +55,8 @@ private:
     /// A monitor has shown that a solve is about to take its first step.
     announced,
     serial,
+    /// Serial although parareal is on, and without a word to the other groups.
+    too_short,
     parallel
   };
 
@@ -58,12 +64,19 @@ private:
   static PetscErrorCode last_monitor(TS ts, PetscInt step, PetscReal time, Vec state, void *driver);
   void observe(PetscInt step, PetscReal time, Vec state);
   void record(PetscReal time, Vec state);
+  void step_in_parallel(const std::function<void()> &integrate);
+  void take_own_step(const std::function<void()> &integrate);
   void begin_solve();
-  void begin_parallel();
+  bool may_skip_slices() const;
+  bool is_plain() const;
+  void begin_short();
+  void begin_parallel(bool is_short);
+  void begin_alone();
   void begin_serial();
-  void open_memory();
-  /// Returns whether the memory gives the Newton guesses.
-  bool begin_serial_learning();
+  ParallelSolve::Audience audience() const;
+  void open_store();
+  void begin_serial_learning();
+  GuessPath *serial_guesses();
   Learning end_learning();
   std::string gain() const;
   void end_solve();
@@ -80,10 +93,15 @@ private:
   Experience experience_;
   Summary summary_;
   std::optional<Recorder> recorder_;
-  std::optional<SerialGuesses> guesses_;
+  std::optional<Trial> trial_;
+
   std::optional<SpaceTime> comms_;
-  std::optional<Memory> memory_;
-  std::optional<LearnedSteps> learned_steps_;
+  std::unique_ptr<SolveStore> store_;
+  std::optional<LastCalls> last_calls_;
+  /// For a serial solve.
+  std::unique_ptr<StoredSteps> stored_steps_;
+  std::unique_ptr<GuessPath> trained_path_;
+  std::optional<GuessHooks> guesses_;
   PetscInt first_iteration_ = 0;
   std::optional<ParallelSolve> parallel_;
 };

@@ -1,10 +1,9 @@
 #include "solver/method.hpp"
 
-#include "propagators/coarse_stepper.hpp"
-#include "propagators/guess_hooks.hpp"
-#include "propagators/survey.hpp"
-#include "propagators/ts_tangent.hpp"
-#include "solver/memory.hpp"
+#include "coarse/coarse_solve.hpp"
+#include "coarse/coarse_stepper.hpp"
+#include "coarse/ts_tangent.hpp"
+#include "forecast/guess_hooks.hpp"
 
 namespace pintcast {
 
@@ -20,22 +19,34 @@ bool takes_steps(const std::string &name) {
 
 bool wants_guesses(const Settings &settings) {
   // The paper's fit is too inexact, and a zero tolerance asks for the serial iterates themselves.
-  return settings.forecast.newton_guess.value_or(settings.forecast.fit != Fit::mode &&
-                                                 settings.parareal.stopping.rtol() > 0);
+  return settings.forecast.newton_guess.value_or(
+      settings.forecast.fit != Fit::mode &&
+      ConvergenceTest(settings.parareal.tolerances).allows_solver_noise());
 }
 
-bool relies_on_memory(TS ts, const ForecastSettings &settings) {
-  const Memory *memory = settings.learned;
-  return memory != nullptr && memory->newest_from(asked(TSGetTime, ts)) != nullptr &&
-         (!settings.has_model() || memory->beats_model());
+namespace {
+
+/// In the order of preference.
+std::vector<std::string> initializers(TS ts, const Settings &settings, const std::string &coarse,
+                                      const SolveStore *store) {
+  const std::string &named = settings.parareal.init;
+  if (!named.empty() && named != learned_method) return {named};
+  const bool has_model = settings.forecast.has_model();
+  std::vector<std::string> names;
+  if (store != nullptr && store->newest_from(asked(TSGetTime, ts)) != nullptr &&
+      (!named.empty() || !has_model || store->beats_model()))
+    names.emplace_back(learned_method);
+  if (has_model) names.emplace_back(global_method);
+  if (coarse == tangent_method)
+    names.emplace_back(survey_method);
+  else if (!has_model)
+    names.push_back(coarse);
+  return names;
 }
 
-const char *init_without_memory(const ForecastSettings &settings, const Method &method) {
-  if (settings.has_model()) return global_method;
-  return method.coarse == tangent_method ? survey_method : method.coarse.c_str();
-}
+} // namespace
 
-Method choose_method(TS ts, const Settings &settings) {
+Method choose_method(TS ts, const Settings &settings, const SolveStore *store) {
   constexpr PetscInt papers_memory = 8;
   const PararealSettings &parareal = settings.parareal;
   const ForecastSettings &forecast = settings.forecast;
@@ -43,19 +54,20 @@ Method choose_method(TS ts, const Settings &settings) {
   method.fine = type_of(ts);
   method.coarse = parareal.coarse.empty() ? tangent_method : parareal.coarse;
   method.init_is_default = parareal.init.empty();
-  method.init = !method.init_is_default          ? parareal.init
-                : relies_on_memory(ts, forecast) ? learned_method
-                                                 : init_without_memory(forecast, method);
+  const std::vector<std::string> names = initializers(ts, settings, method.coarse, store);
+  method.init = names.front();
+  method.fallbacks.assign(names.begin() + 1, names.end());
   method.coarse_steps = parareal.coarse_steps;
   method.coarse_is_default = parareal.coarse.empty();
 
   const bool as_in_paper = forecast.fit == Fit::mode;
-  method.fit = forecast.fit;
-  method.global_memory = forecast.memory.value_or(as_in_paper ? papers_memory : 2);
+  method.global.fit = forecast.fit;
+  method.global.memory = forecast.memory.value_or(as_in_paper ? papers_memory : 2);
   method.local_memory = forecast.memory.value_or(papers_memory);
   method.local = {forecast.local_modes, forecast.local_energy, as_in_paper};
   if (as_in_paper && forecast.local_modes) method.local.energy = forecast.local_energy.value_or(1);
-  method.newton_guess = forecast.has_model() && wants_guesses(settings) && obstacle_to_guesses(ts).empty();
+  method.global.newton_guess =
+      forecast.has_model() && wants_guesses(settings) && obstacle_to_guesses(ts).empty();
   return method;
 }
 
@@ -63,6 +75,8 @@ void check_method(TS ts, const Method &method, const Settings &settings, const S
   for (const std::string &name : {method.coarse, method.init})
     if (takes_steps(name) && slicing.slices() > 1) CoarseStepper::check_type(ts, name);
   const ForecastSettings &forecast = settings.forecast;
+  require(settings.parareal.init != learned_method || !forecast.learn.empty(), PETSC_ERR_ARG_WRONGSTATE,
+          "The initializer 'learned' needs stored solves. Name a folder for them with -ts_forecast_learn");
   require(!method.forecasts() || forecast.has_model(), PETSC_ERR_ARG_WRONGSTATE, "The ",
           method.uses(global_method) ? global_method : local_method,
           " forecast needs a model. Give one with -ts_forecast_model; pintcast train makes it from recorded "
@@ -79,7 +93,7 @@ void check_method(TS ts, const Method &method, const Settings &settings, const S
           " is longer than a slice of ", shortest, " steps. Use a shorter memory or fewer slices");
 }
 
-std::string unmet_wish_for_guesses(TS ts, const ForecastSettings &settings) {
+std::string why_no_guesses(TS ts, const ForecastSettings &settings) {
   if (!settings.newton_guess.value_or(false)) return "";
   require(settings.has_model() || !settings.learn.empty(), PETSC_ERR_ARG_WRONGSTATE,
           "-ts_forecast_newton_guess needs a model. Give one with -ts_forecast_model");

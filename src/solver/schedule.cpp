@@ -1,16 +1,13 @@
 #include "solver/schedule.hpp"
 
-#include "propagators/survey.hpp"
+#include "coarse/coarse_solve.hpp"
+#include "forecast/stored/stored_slicing.hpp"
+#include "internals/events.hpp"
+#include "internals/recovery.hpp"
+#include "solver/tuning.hpp"
 
 namespace pintcast {
 namespace {
-
-/// Where the end is not known, the first window has this many steps per slice, and each is some times longer
-/// than the last. So little is computed beyond the end.
-constexpr PetscReal first_steps_per_slice = 256;
-constexpr PetscReal window_growth = 4;
-/// The serial lead covers the horizon halved this often.
-constexpr int lead_halvings = 6;
 
 PetscReal real(PetscInt value) { return static_cast<PetscReal>(value); }
 
@@ -27,8 +24,9 @@ Schedule::Schedule(TS ts, const Settings &settings, const Method &method, PetscI
   if (!is_adaptive(ts)) {
     const PetscReal steps = std::min(steps_to_end, steps_allowed);
     const bool foretold = model != nullptr && model->traces.covers(start_.time + 0.9 * steps * start_.dt);
-    open_ended_ = steps > 1e8 || (may_end_early && !foretold &&
-                                  steps > 2 * window_growth * first_steps_per_slice * real(slices));
+    open_ended_ =
+        steps > 1e8 || (may_end_early && !foretold &&
+                        steps > 2 * tuning::window_growth * tuning::first_steps_per_slice * real(slices));
     return;
   }
   // Programs that stop by their step limit, or by a hook, give a final time that is out of reach.
@@ -42,9 +40,10 @@ Schedule::Schedule(TS ts, const Settings &settings, const Method &method, PetscI
 
 bool Schedule::knows_pace() const {
   if (!needs_pace_ || windows_ > 0) return true;
-  if (open_ended_) return count(pace_times_) > 16;
+  if (open_ended_) return count(pace_times_) > tuning::open_lead_steps;
   const PetscReal horizon = std::min(limits_of(ts_).time - start_.time, length_.value_or(PETSC_MAX_REAL));
-  return pace_times_.back() - start_.time >= std::ldexp(horizon, -lead_halvings);
+  return count(pace_times_) > tuning::most_lead_steps ||
+         pace_times_.back() - start_.time >= std::ldexp(horizon, -tuning::lead_halvings);
 }
 
 PetscReal Schedule::steps_left() const {
@@ -53,11 +52,16 @@ PetscReal Schedule::steps_left() const {
   return std::min((limits.time - now.time) / now.dt, real(limits.step - now.step));
 }
 
+PetscReal Schedule::steps_in_reach() const {
+  return open_ended_ && windows_ == 0 ? tuning::first_steps_per_slice * real(slices_) : steps_left();
+}
+
 bool Schedule::is_due() const {
   const Instant now = current_instant(ts_);
   if (!knows_pace() || is_amid_event(ts_) || (now.step > start_.step && was_rolled_back(ts_))) return false;
   if (windows_ == 0) return true;
-  return now.step >= not_before_step_ && now.time >= not_before_time_ && steps_left() >= 2 * real(slices_);
+  return now.step >= not_before_step_ && now.time >= not_before_time_ &&
+         steps_left() >= tuning::fewest_steps_per_slice * real(slices_);
 }
 
 StepDensity Schedule::expected_density(PetscReal until) const {
@@ -83,7 +87,7 @@ StepDensity Schedule::expected_density(PetscReal until) const {
   return {{now.time, until}, {0, std::max<PetscReal>(1, steps)}};
 }
 
-void Schedule::plan(WindowRequest &request) const {
+void Schedule::plan(WindowRequest &request, PetscReal most_steps, SolveStore *store) const {
   const Instant now = current_instant(ts_);
   const Limits limits = limits_of(ts_);
   const bool adaptive = is_adaptive(ts_);
@@ -93,9 +97,9 @@ void Schedule::plan(WindowRequest &request) const {
   if (length_)
     length = *length_;
   else if (open_ended_)
-    length = first_steps_per_slice * real(slices_) * now.dt;
+    length = tuning::first_steps_per_slice * real(slices_) * now.dt;
   // A remnant would not pay for a window of its own.
-  const PetscReal remnant = settings_.parareal.window ? 1e-6 * length : length / 4;
+  const PetscReal remnant = settings_.parareal.window ? 1e-6 * length : tuning::shortest_remnant * length;
   request.until = now.time + length + remnant < end ? now.time + length : end;
 
   if (const Model *model = settings_.forecast.model.get();
@@ -105,12 +109,20 @@ void Schedule::plan(WindowRequest &request) const {
     if (last_slice_uncovered && covered * (request.until - now.time) >= 2 * real(slices_) * now.dt)
       request.until = model->traces.knots().back();
   }
-  if (adaptive) request.density = expected_density(request.until);
+  StepDensity density =
+      adaptive ? expected_density(request.until) : StepDensity{{now.time, now.time + now.dt}, {0, 1}};
+  if (adaptive && store != nullptr) density = stored_density(ts_, *store, request.until).value_or(density);
+  const PetscReal first = density.steps_until(now.time);
+  if ((density.steps_until(request.until) - first) / (1 + tuning::shortest_remnant) > most_steps)
+    request.until = density.time_after(first + most_steps);
+  request.density = std::move(density);
   request.verifies_ahead = windows_ == 0 && !open_ended_ && !has_events(ts_);
   // Those to come need their part of the tolerance too.
-  const PetscReal part = open_ended_ ? 0.25 : (request.until - now.time) / (end - start_.time);
-  request.tolerance_share =
-      windows_ == 0 && request.until == end ? 1 : std::min(part, has_events(ts_) ? 0.1 : 1.0);
+  const PetscReal part =
+      open_ended_ ? tuning::open_window_share : (request.until - now.time) / (end - start_.time);
+  request.tolerance_share = windows_ == 0 && request.until == end
+                                ? 1
+                                : std::min(part, has_events(ts_) ? tuning::event_window_share : 1.0);
 }
 
 void Schedule::serial_step_taken() {
@@ -124,11 +136,11 @@ void Schedule::window_done(const WindowOutcome &outcome) {
   const IterationResult &result = outcome.result;
   const PetscReal length = outcome.end_time - opened_at_.time;
   last_steps_ = outcome.work.steps;
-  spent_ += outcome.setup.effort + result.critical_path().effort;
-  gained_ += outcome.work.effort;
+  spent_ += outcome.setup.cost + result.critical_path().cost;
+  gained_ += outcome.work.cost;
   if (last_steps_ > 0) {
     steps_per_time_ = last_steps_ / length;
-    effort_per_step_ = outcome.work.effort / last_steps_;
+    cost_per_step_ = outcome.work.cost / last_steps_;
   }
   const bool at_event = result.sweeps.empty() || result.last_of(result.slices() - 1).halted;
   not_before_time_ = result.sweeps.empty() ? outcome.end_time : opened_at_.time;
@@ -137,13 +149,14 @@ void Schedule::window_done(const WindowOutcome &outcome) {
       opened_at_.step + static_cast<PetscInt>(last_steps_) + (at_event || last_steps_ == 0 ? 2 : 0);
   const bool shortened = !at_event && result.slices() < outcome.slices;
   if (!settings_.parareal.window && (length_ || open_ended_ || at_event || shortened))
-    length_ = std::max(length * (shortened ? 1 : window_growth), 8 * real(slices_) * opened_at_.dt);
+    length_ = std::max(length * (shortened ? 1 : tuning::window_growth),
+                       tuning::later_steps_per_slice * real(slices_) * opened_at_.dt);
   rest_after_losses();
 }
 
 void Schedule::window_cut_short() {
   const Instant now = current_instant(ts_);
-  gained_ -= effort_per_step_ * std::max<PetscReal>(0, last_steps_ - real(now.step - opened_at_.step));
+  gained_ -= cost_per_step_ * std::max<PetscReal>(0, last_steps_ - real(now.step - opened_at_.step));
   not_before_step_ = now.step;
   rest_after_losses();
 }
@@ -151,10 +164,10 @@ void Schedule::window_cut_short() {
 /// Serial steps follow until what the windows have lost is a small part of all the work.
 void Schedule::rest_after_losses() {
   const PetscReal loss = spent_ - gained_;
-  const PetscReal so_far = effort_per_step_ * real(not_before_step_ - start_.step);
+  const PetscReal so_far = cost_per_step_ * real(not_before_step_ - start_.step);
   if (loss <= affordable_loss(so_far)) return;
   const PetscReal steps =
-      effort_per_step_ > 0 ? (loss / affordable_share - so_far) / effort_per_step_ : real(windows_ * 64);
+      cost_per_step_ > 0 ? (loss / tuning::affordable_share - so_far) / cost_per_step_ : real(windows_ * 64);
   not_before_step_ += static_cast<PetscInt>(std::min(steps, 1e9 - real(not_before_step_)));
 }
 

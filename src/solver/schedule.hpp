@@ -15,7 +15,9 @@ public:
   /// Whether a window should open where the TS is.
   bool is_due() const;
   /// Sets the end of the window, and how its steps are expected to fall.
-  void plan(WindowRequest &request) const;
+  void plan(WindowRequest &request, PetscReal most_steps, SolveStore *store) const;
+  /// About the most that the next window would take.
+  PetscReal steps_in_reach() const;
 
   /// The integrator is inside TSStep(), and has taken it.
   void serial_step_taken();
@@ -45,9 +47,9 @@ private:
   /// Of the last window.
   Instant opened_at_;
   PetscReal steps_per_time_ = 0;
-  PetscReal effort_per_step_ = 0;
+  PetscReal cost_per_step_ = 0;
   PetscReal last_steps_ = 0;
-  /// Efforts of all windows: on the critical path, and what they stood in for.
+  /// Costs of all windows: on the critical path, and what they stood in for.
   PetscReal spent_ = 0;
   PetscReal gained_ = 0;
   PetscInt not_before_step_;

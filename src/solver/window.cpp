@@ -1,10 +1,12 @@
 #include "solver/window.hpp"
 
+#include "forecast/guess_hooks.hpp"
+#include "forecast/stored/stored_slicing.hpp"
 #include "internals/ts_state.hpp"
+#include "replay/local_replay.hpp"
 #include "solver/agreement.hpp"
-#include "solver/assembly.hpp"
-#include "solver/function_witness.hpp"
-#include "solver/window_learning.hpp"
+#include "solver/hidden_state_check.hpp"
+#include "solver/window_setup.hpp"
 #include "spacetime/output.hpp"
 #include "support/log_event.hpp"
 #include "support/progress.hpp"
@@ -39,18 +41,13 @@ double share_done(const Slicing &slicing, int group, PetscReal time) {
   return (time - start) / (slicing.boundary(slicing.first_of(group + 1)).time - start);
 }
 
-StepDensity density_for(const SolveContext &context, const WindowRequest &request) {
-  const Memory *memory = context.settings.forecast.learned;
-  if (memory == nullptr) return request.density;
-  return remembered_density(context.ts, *memory, request.until).value_or(request.density);
-}
-
 Slicing plan(const SolveContext &context, const WindowRequest &request, const StepDensity &density) {
   const int groups = context.comms.groups();
   const PetscInt slices = context.settings.parareal.slices.value_or(groups);
   if (!is_adaptive(context.ts)) return slice_fixed_steps(context.ts, request.until, slices, groups);
-  if (const Memory *memory = context.settings.forecast.learned)
-    if (const auto same = remembered_slices(context.ts, *memory, request.until, slices, groups)) return *same;
+  if (context.store != nullptr)
+    if (const auto same = stored_slices(context.ts, *context.store, request.until, slices, groups))
+      return *same;
   return slice_adaptive_steps(context.ts, request.until, density, slices, groups);
 }
 
@@ -59,6 +56,16 @@ PetscReal expected_steps(const Slicing &slicing, const StepDensity &density) {
   const Instant &last = slicing.boundary(slicing.slices());
   return slicing.adaptive() ? density.steps_until(last.time) - density.steps_until(first.time)
                             : static_cast<PetscReal>(last.step - first.step);
+}
+
+std::unique_ptr<Output> make_output(const SolveContext &context, const WindowRequest &request,
+                                    const std::shared_ptr<TsEquation> &equation) {
+  const StepLog::Watch watch{request.watched, request.function_may_change};
+  if (!request.local_monitors)
+    return std::make_unique<Replay>(equation, context.comms, watch, request.hooks_inside);
+  return std::make_unique<LocalReplay>(
+      equation, context.comms, watch,
+      [&logger = context.logger](const std::string &text) { logger.notice(text); });
 }
 
 /// A slice that the next goes on from exactly, or that is the last, ends at its handover.
@@ -75,37 +82,52 @@ std::vector<PetscInt> steps_to_replay(const IterationResult &result, WindowOutco
   return steps;
 }
 
-bool has_solution(Verdict verdict) {
-  return verdict == Verdict::within_tolerance || verdict == Verdict::all_slices_exact ||
-         verdict == Verdict::finished_serially || verdict == Verdict::too_many_iterations;
+/// Where the slice begins that has failed from an exact start value, if one has.
+PetscReal time_of_failure(const Slicing &slicing, const IterationResult &result) {
+  if (result.ending != Ending::fine_failed) return PETSC_MAX_REAL;
+  const Sweep &last = result.sweeps.back();
+  PetscInt slice = last.first;
+  while (last.slices[slice].outcome == Outcome::fine) ++slice;
+  return slicing.boundary(slice).time;
 }
 
-Stopping stopping_for(const SolveContext &context, const WindowRequest &request) {
-  Stopping stopping = context.settings.parareal.stopping;
-  stopping.share = request.tolerance_share;
-  stopping.watched = request.watched;
-  // A memory keeps the states on the way, and a tolerance that the user gives is held wherever it can be.
-  const bool needs_all = stopping.given_rtol || context.settings.forecast.learned != nullptr;
-  stopping.end_alone = !request.watched && (is_adaptive(context.ts) || !needs_all);
-  return stopping;
-}
-
-/// Runs iterations until one stands. The result holds the sweeps of all.
-void iterate(const SolveContext &context, const std::function<Iteration &(const Components &)> &start,
-             Assembly &assembly, WindowLearning &learning, WindowOutcome &outcome) {
-  Components components = learning.added_to(assembly.components());
-  const bool own_starts = components.initializer == assembly.components().initializer;
-  components.can_slice_anew = context.comms.largest(own_starts && assembly.can_slice_anew() ? 0 : 1) == 0;
+/// Runs iterations until one stands, and returns that. The outcome holds the sweeps of all.
+std::unique_ptr<Iteration> iterate(const SolveContext &context, const ControlOptions &control, Window &window,
+                                   WindowSetup &setup, Relay &relay, WindowOutcome &outcome) {
   IterationResult &result = outcome.result;
-  for (bool again = true; again; components.can_slice_anew = false) {
-    Iteration &iteration = start(components);
+  for (;;) {
+    auto iteration = std::make_unique<Iteration>(context.comms, relay, window.slicing, setup.components(),
+                                                 window.test, control, context.meter, window.initial);
     const std::vector<Sweep> earlier = std::move(result.sweeps);
-    result = iteration.run(context.commentary, outcome.setup.effort);
+    result = iteration->run(context.logger, outcome.setup.cost);
     result.sweeps.insert(result.sweeps.begin(), earlier.begin(), earlier.end());
-    const bool lopsided = result.verdict == Verdict::lopsided;
-    if (lopsided) context.comms.together([&] { assembly.slice_anew(result.sweeps.back()); });
-    again = lopsided || (has_solution(result.verdict) && learning.wants_another_run(iteration, result));
+    if (result.ending == Ending::imbalanced)
+      context.comms.together([&] { setup.reslice(result.sweeps.back()); });
+    else if (!result.has_solution() || !setup.review(*iteration, result))
+      return iteration;
   }
+}
+
+/// Collective over all groups.
+void note_setup(const SolveContext &context, const Window &window, const WindowSetup &setup,
+                WindowOutcome &outcome) {
+  const SpaceTime &comms = context.comms;
+  const Slicing &slicing = window.slicing;
+  outcome.setup += window.setup;
+  outcome.setup = {comms.largest(outcome.setup.steps), comms.largest(outcome.setup.seconds),
+                   comms.largest(outcome.setup.cost)};
+  outcome.init = setup.init();
+  outcome.had_guesses = (outcome.init == learned_method || outcome.init == global_method) &&
+                        wants_guesses(context.settings) && obstacle_to_guesses(context.ts).empty();
+  outcome.linearization = window.coarse.linearization ? window.coarse.linearization->name() : no_method;
+  outcome.slices = slicing.slices();
+  outcome.end_time = window.near_event.value_or(slicing.boundary(slicing.slices()).time);
+  const Instant &middle = slicing.boundary(slicing.slices() / 2);
+  require_same(comms, "slices, and so in their model or their function", outcome.end_time + middle.time,
+               1e-3 * middle.dt);
+  if (window.near_event) return;
+  context.logger.describe(context.ts, slicing, setup.surprising_jump());
+  if (!setup.lack().empty()) context.logger.notice("going without the coarse propagator: " + setup.lack());
 }
 
 } // namespace
@@ -114,10 +136,12 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
   const Logged logged(Event::solve);
   TS ts = context.ts;
   const SpaceTime &comms = context.comms;
-  Settings &settings = context.settings;
+  const Settings &settings = context.settings;
   WindowOutcome outcome;
   Snapshot origin;
-  std::optional<Replay::Source> source;
+  std::optional<Slicing> planned;
+  std::unique_ptr<Output> output;
+  std::vector<PetscInt> steps;
   {
     std::optional<HiddenHooks> hidden;
     if (!request.hooks_inside) hidden.emplace(ts);
@@ -126,73 +150,65 @@ WindowOutcome solve_window(const SolveContext &context, const WindowRequest &req
     take_snapshot(ts, origin);
     const SavedStart saved(ts, origin);
     const Handle<Vec> initial = copy_of_state(ts);
-    const StepDensity density = density_for(context, request);
-    source = {
-        std::make_unique<TsEquation>(ts), nullptr, plan(context, request, density), {}, request.hooks_inside};
-    Slicing &slicing = source->slicing;
-    const PetscReal steps = expected_steps(slicing, density);
-    source->log = std::make_unique<StepLog>(*source->equation,
-                                            StepLog::Watch{request.watched, request.function_may_change});
+    const StepDensity &density = request.density;
+    const auto equation = std::make_shared<TsEquation>(ts);
+    Slicing &slicing = planned.emplace(plan(context, request, density));
+    output = make_output(context, request, equation);
     charged.reset();
     comms.together([&] { check_method(ts, context.method, settings, slicing); });
-    const FunctionWitness witness(comms, *source->equation, instant_of(origin), initial,
+    HiddenStateCheck hidden_state(comms, *equation, slicing, expected_steps(slicing, density), initial,
                                   slicing.slices() > 1 || context.verifier != nullptr);
+    outcome.fingerprints = hidden_state.shared_prints();
+    outcome.fingerprints.push_back(FieldNorm({}, initial).fingerprint(initial));
     // Hooks that run inside the slices may change the function, and the replay checks them.
-    const auto require_same_function = [&] {
-      if (!request.hooks_inside) witness.require_no_change();
+    const auto require_same_function = [&](PetscReal until) {
+      if (!request.hooks_inside) hidden_state.require_no_change(until);
     };
     if (context.verifier != nullptr && request.verifies_ahead) context.verifier->solve_ahead(slicing);
 
-    WindowLearning learning(context, *source->equation, slicing, initial);
     Relay relay(comms);
-    Progress progress(comms.speaks(), "parareal sweep");
-    const auto after_step = [&] {
+    Progress progress(comms.is_root(), "parareal sweep");
+    FineStepper fine(*equation, context.meter, slicing, origin);
+    fine.helpers.keeper = &output->keeper();
+    fine.helpers.after_step = [&] {
       relay.advance();
-      learning.step_taken();
       progress.update(share_done(slicing, comms.group(), asked(TSGetTime, ts)));
     };
-    const Model *model = settings.forecast.model.get();
-    Assembly assembly({*source->equation, context.meter, comms, slicing, model, initial, origin, steps},
-                      learning.method(), settings.parareal, *source->log, after_step);
-    outcome.setup += assembly.cost();
-    outcome.setup = {comms.largest(outcome.setup.steps), comms.largest(outcome.setup.seconds),
-                     comms.largest(outcome.setup.effort)};
-    outcome.slices = slicing.slices();
-    outcome.end_time = assembly.near_event().value_or(slicing.boundary(slicing.slices()).time);
-    const PetscReal middle = slicing.boundary(slicing.slices() / 2).time;
-    require_same(comms, "slices, and so in their model or their function", outcome.end_time + middle,
-                 1e-3 * slicing.boundary(slicing.slices() / 2).dt);
-    if (assembly.near_event()) {
-      require_same_function();
+    CoarseSide coarse{*equation, context.meter, settings.parareal.coarse_solver};
+    const ConvergenceTest test(settings.parareal.tolerances, {slicing.adaptive(), request.tolerance_share,
+                                                              request.watched, context.store != nullptr});
+    Window window{comms,          slicing, initial,
+                  origin,         fine,    coarse,
+                  context.logger, test,    expected_steps(slicing, density)};
+    WindowSetup setup(window, context.method, settings, context.store);
+    note_setup(context, window, setup, outcome);
+    if (window.near_event) {
+      require_same_function(PETSC_MAX_REAL);
       return outcome;
     }
-    context.commentary.describe(ts, slicing, assembly.forecasts() ? model : nullptr);
-    if (!assembly.lack().empty())
-      context.commentary.notice("going without the coarse propagator: " + assembly.lack());
 
-    const Stopping stopping = stopping_for(context, request);
-    std::optional<Iteration> iteration;
-    const auto start_iteration = [&](const Components &components) -> Iteration & {
-      return iteration.emplace(comms, relay, slicing, components, stopping, context.meter, initial);
-    };
-    iterate(context, start_iteration, assembly, learning, outcome);
+    const std::unique_ptr<Iteration> iteration =
+        iterate(context, request.control, window, setup, relay, outcome);
     const IterationResult &result = outcome.result;
-    if (result.verdict == Verdict::open_seam) {
-      outcome.seam_time = slicing.boundary(result.open_seam).time;
-      outcome.lasting_change = witness.change();
+    if (result.ending == Ending::open_interface) {
+      outcome.interface_time = slicing.boundary(result.open_interface).time;
+      outcome.lasting_change = hidden_state.change();
       return outcome;
     }
-    require_same_function();
-    if (!has_solution(result.verdict)) return outcome;
-    source->steps = steps_to_replay(result, outcome);
+    require_same_function(time_of_failure(slicing, result));
+    outcome.setup.seconds += comms.largest(hidden_state.seconds());
+    if (!result.has_solution()) return outcome;
+    steps = steps_to_replay(result, outcome);
     outcome.end_time = result.last_of(result.slices() - 1).end_time;
     if (outcome.work.steps == 0) return outcome;
-    learning.keep(result, assembly.forecasts());
+    setup.update(*iteration, result);
+    outcome.setup.seconds += setup.update_probes(*iteration, result);
     if (context.verifier != nullptr)
-      context.verifier->compare(*source->equation, slicing, origin, *iteration, result, outcome.end_time,
-                                stopping.end_alone);
+      context.verifier->compare(*equation, slicing, origin, *iteration, result, outcome.end_time,
+                                test.tests_end_alone());
   }
-  outcome.replay = std::make_unique<Replay>(ts, comms, std::move(*source));
+  output->deliver(*planned, std::move(steps));
+  outcome.output = std::move(output);
   return outcome;
 }
 

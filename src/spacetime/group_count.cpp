@@ -72,11 +72,15 @@ std::optional<PetscInt> groups_in_options() {
   return groups;
 }
 
-std::optional<PetscInt> groups_before_petsc() {
+std::vector<std::string> command_line() {
   OptionWords command;
   std::ifstream arguments("/proc/self/cmdline");
   for (std::string word; std::getline(arguments, word, '\0');) command.push_back(word);
+  return command;
+}
 
+std::optional<PetscInt> groups_before_petsc() {
+  const OptionWords command = command_line();
   std::optional<std::string> count;
   if (std::count(command.begin(), command.end(), "-skip_petscrc") == 0)
     for (const std::string &path : OptionWords{variable("HOME") + "/.petscrc", ".petscrc", "petscrc"})

@@ -3,13 +3,13 @@
 
 #include "support/compat.hpp"
 
-#include <string>
-
 namespace pintcast {
 
-/// For a later group: its standard output goes to the file `keep`, or nowhere if that is empty. Should the
-/// group fail alone, the end of that file is shown.
-void hide_standard_output(int group, const std::string &keep);
+/// For a later group without the launcher.
+void hide_standard_output();
+
+/// Runs `action` if this process exits with a failure, or without ending MPI.
+void at_failing_exit(void (*action)());
 
 /// For a later group, until PETSc ends.
 void open_no_windows();

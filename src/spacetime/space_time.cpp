@@ -32,8 +32,8 @@ std::optional<Error> SpaceTime::attempt_in_group(const std::function<void()> &bo
 }
 
 void SpaceTime::meet_other_groups_or_abort(const std::string &cause) const {
-  if (Lookout *lookout = lookout_for(time_))
-    lookout->skip_together(time_, cause);
+  if (ExitDetector *detector = exit_detector_for(time_))
+    detector->skip_together(time_, cause);
   else
     meet_or_abort(time_alarm_, cause);
 }

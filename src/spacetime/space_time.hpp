@@ -1,12 +1,12 @@
 #pragma once
 
-#include "support/lookout.hpp"
+#include "support/exit_detector.hpp"
 
 namespace pintcast {
 
 /// The communicators of one solver. `space` joins the ranks of a time group, and `time` the ranks that
 /// hold the same rows in all groups. Functions are collective over all groups unless they are const getters.
-/// Once the program's code has run, wait on `time` only through reduce(), broadcast() and share_error(): they
+/// Once the program's code has run, wait on `time` only through the functions of collective.hpp: they
 /// notice a group that has left.
 class SpaceTime {
 public:
@@ -17,7 +17,7 @@ public:
   int group() const { return group_; }
   int groups() const { return groups_; }
   /// True on one rank of all.
-  bool speaks() const { return group_ == 0 && rank_in(space_) == 0; }
+  bool is_root() const { return group_ == 0 && rank_in(space_) == 0; }
 
   /// The largest value on any rank.
   PetscReal largest(PetscReal value) const {

@@ -1,8 +1,8 @@
 #include "spacetime/viewer_files.hpp"
 
 #include "spacetime/output.hpp"
+#include "support/exit_detector.hpp"
 #include "support/handle.hpp"
-#include "support/lookout.hpp"
 
 #include <filesystem>
 #include <map>
@@ -41,7 +41,7 @@ void wait_if_direction_changes(MPI_Comm comm, const std::string &name, bool read
   if (GroupsApart::now() || !redirection.groups_wait) return;
   bool &was_reading = redirection.being_read.try_emplace(name, reading).first->second;
   if (std::exchange(was_reading, reading) == reading) return;
-  const std::optional<int> ended = Lookout::get()->pause();
+  const std::optional<int> ended = ExitDetector::get()->pause();
   if (!ended) return;
   redirection.groups_wait = false;
   notify(comm, text("time group ", *ended, " has ended the program, while group ", redirection.group,

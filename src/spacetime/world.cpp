@@ -2,11 +2,10 @@
 
 #include "spacetime/group_count.hpp"
 #include "spacetime/output.hpp"
-#include "spacetime/scratch_folder.hpp"
 #include "spacetime/standard_input.hpp"
 #include "spacetime/viewer_files.hpp"
+#include "support/exit_detector.hpp"
 #include "support/launcher.hpp"
-#include "support/lookout.hpp"
 
 namespace pintcast {
 namespace {
@@ -31,20 +30,22 @@ enum class Errand { work, end_petsc, end_mpi };
 /// Returns whether every group came for the same reason. Once they have not, they never meet again.
 bool roll_call(Errand errand) {
   if (split.parted) return false;
-  int errands = 1 << static_cast<int>(errand);
-  const int own = errands;
+  const int own = 1 << static_cast<int>(errand);
+  // It outlives a call that is given up.
+  static int errands = 0;
+  errands = own;
   MPI_Request request = MPI_REQUEST_NULL;
   check_mpi(MPI_Iallreduce(MPI_IN_PLACE, &errands, 1, MPI_INT, MPI_BOR, split.time, &request));
-  Lookout::get()->await_roll_call(request, errand != Errand::work);
-  split.parted = errands != own;
+  split.parted = !ExitDetector::get()->await_roll_call(request, errand != Errand::work) || errands != own;
   return !split.parted;
 }
 
 void take_leave(Errand errand) {
-  // The others wait where the lookout does not see them: in a sweep, or on the program's own communicator.
-  if (!split.parted && (GroupsApart::now() || (split.in_step > 0 && !Lookout::get()->watches_any())))
+  // The others wait where the exit detector does not see them: in a sweep, or on the program's own
+  // communicator.
+  if (!split.parted && (GroupsApart::now() || (split.in_step > 0 && !ExitDetector::get()->watches_any())))
     meet_or_abort(split.alarm, "one time group ended the program inside TSSolve()");
-  Lookout::get()->leave_all();
+  ExitDetector::get()->leave_all();
   roll_call(errand);
 }
 
@@ -62,24 +63,27 @@ void end_of_mpi() {
                 launched()
                     ? "Call TSSetFromOptions() and leave -ts_parareal on, or give -ts_parareal_groups 1"
                     : "Add -ts_parareal, or remove -ts_parareal_groups"));
-  Lookout::stop();
+  ExitDetector::stop();
 }
 
-void separate_launched_groups() {
-  const std::string scratch = make_scratch_folder(split.whole);
-  if (rank_in(split.space) == 0) share_standard_input(scratch, world_group());
-  if (world_group() > 0) hide_standard_output(world_group(), text(scratch, "/output-", rank_in(split.whole)));
-  interposer()->separate_files(scratch.c_str(), world_group());
-  check_mpi(MPI_Comm_set_name(split.space, "MPI_COMM_WORLD"));
-  interposer()->map_world(MPI_COMM_WORLD, split.space);
+void join_launched_group(MPI_Comm all, PetscInt groups) {
+  const char *warning = "";
+  collectively(all, [&] {
+    const char *refusal =
+        interposer()->join_group(rank_in(all), size_of(all), static_cast<int>(groups), &warning);
+    require(refusal == nullptr, PETSC_ERR_ARG_WRONGSTATE, refusal != nullptr ? refusal : "");
+  });
+  if (warning[0] != '\0') notify(MPI_COMM_SELF, text("warning: ", warning));
 }
 
 void make_groups(MPI_Comm all, std::optional<PetscInt> asked) {
   const int ranks = size_of(all);
-  const PetscInt groups = asked.value_or(launched() ? ranks : 1);
+  const int at_launch = launched() && ranks > 1 ? interposer()->launched_groups() : 0;
+  const PetscInt groups = asked.value_or(at_launch > 0 ? at_launch : launched() ? ranks : 1);
   require(ranks % groups == 0, PETSC_ERR_ARG_INCOMP, "-ts_parareal_groups ", groups, " does not divide the ",
           ranks, ranks == 1 ? " rank" : " ranks", ". Start a multiple of ", groups, " with mpiexec -n");
   split.settled = groups > 1 || launched();
+  if (launched()) join_launched_group(all, groups);
   if (groups == 1) return;
   const int rank = rank_in(all);
   const int group_size = ranks / static_cast<int>(groups);
@@ -88,12 +92,15 @@ void make_groups(MPI_Comm all, std::optional<PetscInt> asked) {
   check_mpi(MPI_Comm_split(all, rank % group_size, rank, &split.time));
   check_mpi(MPI_Comm_dup(split.time, &split.alarm));
   if (launched()) {
-    separate_launched_groups();
+    check_mpi(MPI_Comm_set_name(split.space, "MPI_COMM_WORLD"));
+    interposer()->map_world(MPI_COMM_WORLD, split.space, MPI_Comm_c2f(MPI_COMM_WORLD),
+                            MPI_Comm_c2f(split.space));
+    if (world_group() > 0) at_failing_exit(interposer()->report_failure);
   } else if (world_group() > 0) {
-    hide_standard_output(world_group(), "");
+    hide_standard_output();
     end_unfed_standard_input();
   }
-  Lookout::start(split.time);
+  ExitDetector::start(split.time);
   at_mpi_end(end_of_mpi);
 }
 
@@ -101,8 +108,9 @@ void prepare_petsc() {
   split.petsc_prepared = true;
   check(PetscRegisterFinalize(end_of_petsc));
   if (world_group() > 0) open_no_windows();
+  if (!launched()) PETSC_COMM_WORLD = split.space;
+  check(move_nested_log_to_world());
   if (launched()) return;
-  PETSC_COMM_WORLD = split.space;
 #if defined(PETSC_HAVE_FORTRAN) || defined(PETSC_USE_FORTRAN_BINDINGS)
   // Fortran programs hold their own copy of PETSC_COMM_WORLD.
   check(PetscInitializeFortran());
@@ -146,8 +154,10 @@ MPI_Comm whole_world() { return split.whole == MPI_COMM_NULL ? PETSC_COMM_WORLD 
 
 MPI_Comm world_time_comm() { return split.time; }
 
+bool try_to_meet_world_groups() { return split.whole == MPI_COMM_NULL || roll_call(Errand::work); }
+
 void meet_world_groups() {
-  if (split.whole == MPI_COMM_NULL || roll_call(Errand::work)) return;
+  if (try_to_meet_world_groups()) return;
   notify(PETSC_COMM_WORLD, "another time group has ended the program");
   fail(PETSC_ERR_ARG_WRONGSTATE,
        "Another time group has ended the program before this solve. Every group must "

@@ -24,6 +24,8 @@ MPI_Comm world_time_comm();
 /// Collective over the groups, at the start of a solve or of training. Throws if another group has ended
 /// the program instead.
 void meet_world_groups();
+/// The same, but it returns false.
+bool try_to_meet_world_groups();
 /// Lets the end of the program know that the groups were not for nothing.
 void note_groups_used();
 

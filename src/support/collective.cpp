@@ -1,16 +1,24 @@
 #include "support/collective.hpp"
 
-#include "support/launcher.hpp"
-#include "support/lookout.hpp"
+#include "support/exit_detector.hpp"
 
 #include <array>
 #include <chrono>
 #include <cstdio>
 #include <limits>
 #include <memory>
+#include <numeric>
 #include <thread>
 
 namespace pintcast {
+namespace {
+
+void await(MPI_Comm comm, MPI_Request &request) {
+  ExitDetector *detector = exit_detector_for(comm);
+  detector != nullptr ? detector->await(comm, request) : check_mpi(MPI_Wait(&request, MPI_STATUS_IGNORE));
+}
+
+} // namespace
 
 int rank_in(MPI_Comm comm) {
   int rank = 0;
@@ -33,22 +41,53 @@ int message_length(std::size_t count) {
 void reduce(MPI_Comm comm, MPI_Op operation, PetscReal *values, std::size_t count) {
   if (count == 0 || size_of(comm) == 1) return;
   const int length = message_length(count);
-  Lookout *lookout = lookout_for(comm);
-  if (lookout == nullptr)
+  ExitDetector *detector = exit_detector_for(comm);
+  if (detector == nullptr)
     return check_mpi(MPI_Allreduce(MPI_IN_PLACE, values, length, MPIU_REAL, operation, comm));
   MPI_Request request = MPI_REQUEST_NULL;
   check_mpi(MPI_Iallreduce(MPI_IN_PLACE, values, length, MPIU_REAL, operation, comm, &request));
-  lookout->await(comm, request);
+  detector->await(comm, request);
 }
 
 void broadcast(MPI_Comm comm, int root, PetscReal *values, std::size_t count) {
   if (size_of(comm) == 1) return;
   const int length = message_length(count);
-  Lookout *lookout = lookout_for(comm);
-  if (lookout == nullptr) return check_mpi(MPI_Bcast(values, length, MPIU_REAL, root, comm));
+  ExitDetector *detector = exit_detector_for(comm);
+  if (detector == nullptr) return check_mpi(MPI_Bcast(values, length, MPIU_REAL, root, comm));
   MPI_Request request = MPI_REQUEST_NULL;
   check_mpi(MPI_Ibcast(values, length, MPIU_REAL, root, comm, &request));
-  lookout->await(comm, request);
+  detector->await(comm, request);
+}
+
+std::vector<PetscReal> gathered(MPI_Comm comm, const std::vector<PetscReal> &own,
+                                const std::vector<int> &starts) {
+  if (size_of(comm) == 1) return own;
+  std::vector<PetscReal> all(starts.back());
+  std::vector<int> lengths(starts.size());
+  std::adjacent_difference(starts.begin(), starts.end(), lengths.begin());
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Iallgatherv(own.data(), message_length(own.size()), MPIU_REAL, all.data(), &lengths[1],
+                            starts.data(), MPIU_REAL, comm, &request));
+  await(comm, request);
+  return all;
+}
+
+std::vector<std::string> gathered_by_first(MPI_Comm comm, const std::string &own) {
+  const int length = message_length(own.size());
+  std::vector<int> lengths(rank_in(comm) == 0 ? size_of(comm) : 0);
+  MPI_Request request = MPI_REQUEST_NULL;
+  check_mpi(MPI_Igather(&length, 1, MPI_INT, lengths.data(), 1, MPI_INT, 0, comm, &request));
+  await(comm, request);
+  std::string all(std::accumulate(lengths.begin(), lengths.end(), std::size_t{0}), '\0');
+  message_length(all.size());
+  std::vector<int> starts(lengths.size());
+  std::exclusive_scan(lengths.begin(), lengths.end(), starts.begin(), 0);
+  check_mpi(MPI_Igatherv(own.data(), length, MPI_CHAR, all.data(), lengths.data(), starts.data(), MPI_CHAR, 0,
+                         comm, &request));
+  await(comm, request);
+  std::vector<std::string> texts;
+  for (std::size_t i = 0; i < starts.size(); ++i) texts.push_back(all.substr(starts[i], lengths[i]));
+  return texts;
 }
 
 PetscReal reduced(MPI_Comm comm, MPI_Op operation, PetscReal value) {
@@ -89,7 +128,6 @@ void abort_job(const std::string &cause) {
   notify(MPI_COMM_SELF, text("aborting, because only some ranks met this error and the others would wait "
                              "for ever: ",
                              cause));
-  if (interposer() != nullptr) interposer()->before_abort(nullptr);
   MPI_Abort(MPI_COMM_WORLD, PETSC_ERR_LIB);
   std::_Exit(PETSC_ERR_LIB);
 }

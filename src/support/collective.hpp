@@ -15,6 +15,11 @@ int message_length(std::size_t count);
 void reduce(MPI_Comm comm, MPI_Op operation, PetscReal *values, std::size_t count);
 PetscReal reduced(MPI_Comm comm, MPI_Op operation, PetscReal value);
 void broadcast(MPI_Comm comm, int root, PetscReal *values, std::size_t count);
+/// The values of all ranks, each from its place in `starts`, which ends with the total.
+std::vector<PetscReal> gathered(MPI_Comm comm, const std::vector<PetscReal> &own,
+                                const std::vector<int> &starts);
+/// On the first rank, the texts of all. The others get none.
+std::vector<std::string> gathered_by_first(MPI_Comm comm, const std::string &own);
 
 /// Returns on every rank the error of the lowest rank that has one.
 std::optional<Error> share_error(MPI_Comm comm, const std::optional<Error> &own);

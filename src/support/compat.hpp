@@ -2,6 +2,7 @@
 // ones, cmake/PetscFeatures.cmake defines PINTCAST_HAS_*.
 #pragma once
 
+#include <cstdint>
 #include <petscdm.h>
 #include <petscts.h>
 #include <slepcbv.h>
@@ -47,6 +48,43 @@ private:
   PetscStack saved_ = petscstack;
 #endif
 };
+
+/// PETSc's versions declare the functions of colourings and shells with different types.
+struct AnyFunction {
+  void (*function)();
+
+  template <class Function>
+  operator Function *() const {
+    return reinterpret_cast<Function *>(function);
+  }
+};
+
+inline PetscErrorCode solutions_at_output_times(TS ts, PetscInt *length, Vec **solutions) {
+#if PETSC_VERSION_LT(3, 23, 0)
+  return TSGetTimeSpanSolutions(ts, length, solutions);
+#else
+  return TSGetEvaluationSolutions(ts, length, nullptr, solutions);
+#endif
+}
+
+/// Call when PETSC_COMM_WORLD has changed. The log of -log_view's nested formats is started before plugins
+/// load, and a debugging PETSc refuses events on other ranks than those it was started on.
+inline PetscErrorCode move_nested_log_to_world() {
+#if PINTCAST_HAS_LOG_HANDLERS && defined(PETSC_USE_LOG)
+  for (const PetscLogHandlerHot &started : PetscLogHandlers) {
+    PetscBool is_nested = PETSC_FALSE;
+    PetscLogDouble threshold = 0;
+    PetscCall(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(started.handler), PETSCLOGHANDLERNESTED,
+                                     &is_nested));
+    if (is_nested == PETSC_FALSE) continue;
+    PetscCall(PetscLogSetThreshold(0, &threshold));
+    PetscCall(PetscLogHandlerStop(started.handler));
+    PetscCall(PetscLogNestedBegin());
+    return PetscLogSetThreshold(threshold, nullptr);
+  }
+#endif
+  return PETSC_SUCCESS;
+}
 
 /// Makes `object` own `payload` and delete it when the object is destroyed.
 template <class Payload>

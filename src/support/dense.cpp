@@ -164,6 +164,40 @@ bool solve_positive_definite(Matrix a, Matrix &b) {
   return info == 0 && std::isfinite(b.norm());
 }
 
+bool solve_general(Matrix a, Matrix &b) {
+  if (b.size() == 0) return true;
+  PetscBLASInt n = blas_int(a.rows());
+  PetscBLASInt columns = blas_int(b.columns());
+  PetscBLASInt info = 0;
+  std::vector<PetscBLASInt> pivots(n);
+  LAPACKgetrf_(&n, &n, a.data(), &n, pivots.data(), &info);
+  if (info == 0) LAPACKgetrs_("N", &n, &columns, a.data(), &n, pivots.data(), b.data(), &n, &info);
+  return info == 0 && std::isfinite(b.norm());
+}
+
+std::vector<std::complex<PetscReal>> eigenvalues(Matrix a, Matrix *vectors) {
+  std::vector<std::complex<PetscReal>> values;
+  if (a.size() == 0) return values;
+  PetscBLASInt n = blas_int(a.rows());
+  Reals real(n);
+  Reals imaginary(n);
+  if (vectors != nullptr) *vectors = Matrix(n, n);
+  with_workspace("geev", [&](PetscScalar *work, PetscBLASInt *length, PetscBLASInt *info) {
+    LAPACKgeev_("N", vectors != nullptr ? "V" : "N", &n, a.data(), &n, real.data(), imaginary.data(), nullptr,
+                &n, vectors != nullptr ? vectors->data() : nullptr, &n, work, length, info);
+  });
+  for (PetscBLASInt i = 0; i < n; ++i) values.emplace_back(real[i], imaginary[i]);
+  return values;
+}
+
+Matrix truncated_solution(Matrix normal, const Matrix &right_side, PetscReal cut) {
+  const Reals squares = symmetric_eigen(normal);
+  Matrix rotated = multiply(transposed(normal), right_side);
+  for (PetscInt j = 0; j < rotated.rows(); ++j)
+    rotated(j) = squares[j] > cut * squares.back() && squares[j] > 0 ? rotated(j) / squares[j] : 0;
+  return multiply(normal, rotated);
+}
+
 PetscReal median(Reals values) {
   std::nth_element(values.begin(), values.begin() + count(values) / 2, values.end());
   return values[values.size() / 2];

@@ -3,6 +3,7 @@
 
 #include "support/compat.hpp"
 
+#include <complex>
 #include <vector>
 
 namespace pintcast {
@@ -92,6 +93,12 @@ Matrix triangular_factor(Matrix a);
 Reals symmetric_eigen(Matrix &a);
 /// Overwrites `b` by the solution, unless `a` is not positive definite.
 bool solve_positive_definite(Matrix a, Matrix &b);
+/// The same for any `a` that is not singular.
+bool solve_general(Matrix a, Matrix &b);
+/// The `vectors` have unit length. A conjugate pair takes two columns, for the real and the imaginary part.
+std::vector<std::complex<PetscReal>> eigenvalues(Matrix a, Matrix *vectors = nullptr);
+/// The least-squares solution from normal equations, without the eigenvalues below `cut` times the largest.
+Matrix truncated_solution(Matrix normal, const Matrix &right_side, PetscReal cut);
 /// Of at least one value.
 PetscReal median(Reals values);
 /// Throws unless `energy`, which the user knows as `name`, is a fraction.

@@ -32,7 +32,7 @@ class PropagationFailure : public Error {
 public:
   enum class Kind {
     failed,
-    /// The steps were not those that the slices were planned for.
+    /// The steps were not those that the slices were planned for, or met what only the program can handle.
     left_plan
   };
 
@@ -65,6 +65,12 @@ void require(bool condition, PetscErrorCode code, const Parts &...parts) {
 
 inline void check(PetscErrorCode code) {
   if (code != PETSC_SUCCESS) throw Error(code, " ", Error::Origin::petsc);
+}
+
+/// A line for -info.
+template <class... Parts>
+void inform(const Parts &...parts) {
+  if (PetscLogPrintInfo == PETSC_TRUE) check(PetscInfo(nullptr, "Parareal: %s\n", text(parts...).c_str()));
 }
 
 inline void check_mpi(int code) {

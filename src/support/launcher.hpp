@@ -1,7 +1,7 @@
 // The library's side of `pintcast run`.
 #pragma once
 
-#include "interpose/interposer.hpp"
+#include "support/interposer.hpp"
 
 #include <dlfcn.h>
 

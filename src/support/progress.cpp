@@ -24,10 +24,10 @@ bool user_has_terminal() {
 
 } // namespace
 
-Progress::Progress(bool speaks, std::string task) : enabled_(speaks), task_(std::move(task)) {}
+Progress::Progress(bool is_root, std::string task) : enabled_(is_root), task_(std::move(task)) {}
 
-Progress::~Progress() {
-  if (shown_) (void)std::fputs("\r\033[K", stderr);
+void Progress::clear() {
+  if (std::exchange(shown_, false)) (void)std::fputs("\r\033[K", stderr);
 }
 
 void Progress::update(double fraction_done) {

@@ -8,12 +8,13 @@ namespace pintcast {
 /// A line with the time left, on a terminal only, and only for a task that takes a while.
 class Progress {
 public:
-  Progress(bool speaks, std::string task);
+  Progress(bool is_root, std::string task);
   Progress(const Progress &) = delete;
   Progress &operator=(const Progress &) = delete;
-  ~Progress();
+  ~Progress() { clear(); }
 
   void update(double fraction_done);
+  void clear();
 
 private:
   bool enabled_;

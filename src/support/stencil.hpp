@@ -16,6 +16,12 @@ struct Stencil {
   std::array<PetscReal, max_width> weights{};
 };
 
+/// Up to the round-off of summed time steps.
+inline bool lies_within(const Reals &knots, PetscReal time) {
+  const PetscReal slack = 1e-9 * (knots.back() - knots.front());
+  return time >= knots.front() - slack && time <= knots.back() + slack;
+}
+
 /// At a knot, up to the round-off of summed time steps, the stencil is that knot alone.
 Stencil value_stencil(const Reals &knots, PetscReal time);
 Stencil rate_stencil(const Reals &knots, PetscReal time);

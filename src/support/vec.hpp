@@ -103,6 +103,15 @@ private:
   PetscScalar *values_ = nullptr;
 };
 
+/// Entries that scatter by 1 about the mean.
+inline Handle<Vec> scattered_like(Vec like, int seed, PetscReal mean) {
+  Handle<Vec> result = duplicate(like);
+  const WriteArray values(result);
+  for (PetscInt i = 0, first = first_row(like), rows = local_size(like); i < rows; ++i)
+    values.data()[i] = mean + scattered(first + i, seed);
+  return result;
+}
+
 inline void copy_out(Vec vec, PetscScalar *values) {
   std::copy_n(ReadArray(vec).data(), local_size(vec), values);
 }

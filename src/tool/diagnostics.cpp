@@ -1,5 +1,5 @@
-#include "forecast/forecast.hpp"
-#include "forecast/local_weights.hpp"
+#include "forecast/trained/local_weights.hpp"
+#include "forecast/trained/run_combination.hpp"
 #include "model/training.hpp"
 #include "spacetime/slicing.hpp"
 #include "support/print.hpp"

@@ -14,9 +14,13 @@ namespace {
 
 constexpr const char *usage = R"(Usage: pintcast COMMAND ...    (also under mpiexec)
 
-  run PROGRAM [ARGUMENT...]
+  run [OPTION... --] PROGRAM [ARGUMENT...]
       Start a PETSc program parallel in time: one time group per rank, unless
-      -ts_parareal_groups says otherwise.
+      -ts_parareal_groups says otherwise. Options before -- go to PETSc, and the
+      program does not see them among its arguments.
+  try [OPTION... --] PROGRAM [ARGUMENT...]
+      Run it plainly, and say what 8, 32 and 128 time groups would gain. This
+      takes about as long as three plain runs.
   train -o MODEL [-modes Q | -energy E] [-dt STEP [-t0 TIME]] RUN...
       Train a model on runs from -ts_forecast_record, or, given their step size,
       on files from -ts_monitor_solution binary:FILE.
@@ -57,8 +61,8 @@ void run(PetscViewer out, const std::string &command, const std::vector<std::str
   if (command == "-version" || command == "--version")
     return print_line(out, "pintcast ", PINTCAST_VERSION_MAJOR, ".", PINTCAST_VERSION_MINOR, ".",
                       PINTCAST_VERSION_PATCH);
-  require(command != "run", PETSC_ERR_USER_INPUT,
-          "Name the program first, and its options after it: pintcast run PROGRAM [ARGUMENT...]");
+  require(command != "run" && command != "try", PETSC_ERR_USER_INPUT,
+          "Name the program first, or after --: pintcast ", command, " [OPTION... --] PROGRAM [ARGUMENT...]");
   if (command == "train") return run_train(out, {words, {"-o", "-modes", "-energy", "-dt", "-t0"}});
   if (command == "info") return run_info(out, {words, {}});
 
@@ -98,7 +102,9 @@ int run_and_report(const std::vector<std::string> &words) {
 
 int main(int argc, char **argv) {
   // MPI can start only once, and that is for the program to do.
-  if (argc > 2 && std::string(argv[1]) == "run" && argv[2][0] != '-') return pintcast::launch(argv + 2);
+  if (const std::string command = argc > 2 ? argv[1] : ""; command == "run" || command == "try")
+    if (const auto line = pintcast::LaunchLine::of(argv + 2))
+      return pintcast::launch(*line, command == "run" ? pintcast::Purpose::run : pintcast::Purpose::trial);
   // PETSc does not see the command line. PETSC_OPTIONS may be set for solves, and must not split these ranks.
   std::array<std::string, 3> own{argv[0], "-ts_parareal_groups", "1"};
   std::array<char *, 4> pointers{own[0].data(), own[1].data(), own[2].data(), nullptr};

@@ -157,16 +157,16 @@ TEST_CASE("Counted steps agree with the speedup formulas") {
     };
     CAPTURE(slices, memory, iterations);
     // The formulas charge one coarse step for the last slice, which needs none. They know nothing of the step
-    // that each sweep takes to check the seams, or of the one that every group takes first.
-    const int seams = iterations + 1;
+    // that each sweep takes to check the interfaces, or of the one that every group takes first.
+    const int interfaces = iterations + 1;
     const std::array<std::pair<PetscReal, PetscReal>, 3> pairs{
         {{counted("beuler", "beuler") - 1, 60 / classic_speedup(paper)},
-         {counted("local", "local") - seams - 1 - memory, 60 / local_speedup(paper)},
-         {counted("global", "local") - seams, 60 / global_speedup(paper)}}};
+         {counted("local", "local") - interfaces - 1 - memory, 60 / local_speedup(paper)},
+         {counted("global", "local") - interfaces, 60 / global_speedup(paper)}}};
     for (const auto &[found, formula] : pairs) {
       CHECK(found <= formula + 1e-9);
       CHECK(found >=
-            (iterations == 0 ? formula : (iterations + 1) * paper.per_slice()) - seams - memory - 1e-9);
+            (iterations == 0 ? formula : (iterations + 1) * paper.per_slice()) - interfaces - memory - 1e-9);
     }
   }
 }

@@ -145,9 +145,11 @@ TEST_CASE("A program that handles failed steps itself stops where its serial run
   Problem serial(options);
   Problem parallel(options + parareal + "-ts_parareal_slices 4");
   for (Problem *problem : {&serial, &parallel}) {
-    // Noise that Newton's method cannot converge on.
-    problem->sabotage = [shift = 0.0](PetscReal time, Vec result) mutable {
-      return VecShift(result, time > 0.66 ? ++shift : 0);
+    // This leaves the residual no root.
+    problem->sabotage = [](PetscReal time, Vec result) {
+      PetscReal size = 0;
+      PetscCall(VecNorm(result, NORM_INFINITY, &size));
+      return VecShift(result, time > 0.66 ? 2 * size + 1 : 0);
     };
     problem->solve();
   }
@@ -189,7 +191,7 @@ TEST_CASE("Growing jumps are caught, or without the safeguard are an error") {
   if (guarded_solve) {
     CHECK_THAT(notices_of([&] { parallel.solve(); }), Contains("the jumps grow"));
     check_same(parallel, Problem(fixed_steps, {0}).solve());
-    // Each slice takes one more step, to check its seam.
+    // Each slice takes one more step, to check its interface.
     CHECK(reported("critical_path_steps") <= 1.3 * (40 + 10));
   } else {
     CHECK_THAT(error_of([&] { parallel.solve(); }), Contains("DIVERGED_JUMPS"));

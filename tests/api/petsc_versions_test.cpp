@@ -8,12 +8,7 @@ namespace {
 std::vector<Vec> output_solutions(TS ts) {
   PetscInt length = 0;
   Vec *solutions = nullptr;
-#if PINTCAST_HAS_EVALUATION_TIMES
-  const PetscReal *times = nullptr;
-  check(TSGetEvaluationSolutions(ts, &length, &times, &solutions));
-#else
-  check(TSGetTimeSpanSolutions(ts, &length, &solutions));
-#endif
+  check(solutions_at_output_times(ts, &length, &solutions));
   return {solutions, solutions + length};
 }
 

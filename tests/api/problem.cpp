@@ -50,9 +50,14 @@ Problem::Problem(const std::string &options, const Shape &shape) : shape_(shape)
   set_options("-snes_rtol 1e-12 -snes_atol 1e-13 -ksp_rtol 1e-13 -pc_type jacobi " + options);
 }
 
-void Problem::set_options(const std::string &options) const {
+void Problem::set_options(const std::string &options) const { pintcast::set_options(ts, options); }
+
+void set_options(TS ts, const std::string &options) {
   PetscOptions database = nullptr;
   check(PetscOptionsCreate(&database));
+  // With these no solve depends on the clock.
+  check(PetscOptionsSetValue(database, "-ts_parareal_prices",
+                             "step=1.5e-5,function=1.5e-6,jacobian=4e-6,setup=4e-6,solve=1.5e-6"));
   check(PetscOptionsInsertString(database, (options + " -options_suppress_deprecated_warnings").c_str()));
   check(PetscOptionsPush(database));
   const PetscErrorCode code = TSSetFromOptions(ts);

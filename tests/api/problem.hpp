@@ -68,6 +68,9 @@ private:
   Handle<Mat> diffusion_;
 };
 
+/// With fixed prices.
+void set_options(TS ts, const std::string &options);
+
 /// The same state, clock and reason, and the same sights of the monitor.
 void check_same(const Problem &parallel, const Problem &serial, PetscReal tolerance = 1e-11);
 

@@ -1,3 +1,4 @@
+import os
 import re
 import tempfile
 import unittest
@@ -6,10 +7,16 @@ from pathlib import Path
 from harness import BURGERS, PLUGIN, configured, parareal, read_vectors, record_and_train, run
 from problems import mu
 
+# With these no solve depends on the clock. They are about those of a few dozen unknowns.
+PRICES = ("step=1.5e-5,function=1.5e-6,jacobian=4e-6,setup=4e-6,solve=1.5e-6,"
+          "adjoint_step=1e-4,adjoint_jacobian=2e-5,adjoint_setup=1e-5,adjoint_solve=1e-6,adjoint_product=1e-6")
+os.environ["PETSC_OPTIONS"] = f"-ts_parareal_prices {PRICES} -options_left 0"
+MEASURED_PRICES = {"PETSC_OPTIONS": ""}
+
 PREFIX = Path(configured("PINTCAST_PETSC_PREFIX"))
-# PETSc installs petsc4py in the first place, and Debian in the second.
-PYTHON = {"PYTHONPATH": str(place) for place in (PREFIX / "lib", PREFIX / "lib/python3/dist-packages")
-          if (place / "petsc4py").exists()}
+# Where PETSc, Debian and conda install petsc4py.
+PYTHON = {"PYTHONPATH": str(place) for pattern in ("lib", "lib/python3/dist-packages", "lib/python3.*/site-packages")
+          for place in PREFIX.glob(pattern) if (place / "petsc4py").exists()}
 needs_python = unittest.skipUnless(PYTHON and configured("PINTCAST_SANITIZE") != "ON", "Python cannot load this plugin")
 
 
@@ -52,5 +59,5 @@ class Case(unittest.TestCase):
         self.assertNotEqual(result.status, 0, result.command)
         self.assertNotIn("Caught signal", result.err)
         lines = [line for line in result.err.splitlines() if all(phrase in line for phrase in phrases)
-                 and "Option left" not in line and not re.search(r"ERROR: -\S+( \S+)?( \(source.*)?$", line)]
+                 and "Option left" not in line and not re.search(r"(^|ERROR: )-\S+( \S+)?( \(source.*)?$", line)]
         self.assertEqual(len(lines), 1, f"{result.command}\n{result.err}")

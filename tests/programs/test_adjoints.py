@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from case import Case
-from harness import PLUGIN, distance, read_vectors, run
+from harness import PLUGIN, ROOT, TOOL, distance, read_vectors, run
 from problems import tutorial
 from programs import REACTION
 
@@ -63,6 +63,19 @@ class Adjoints(Case):
                                        ("-ts_type theta -integrate_forward 1 -parts 2", 1, 1)):
             with self.subTest(options):
                 self.assert_parallel(self.assert_plain(options, groups, space))
+
+    def test_blocks_where_the_chain_is_dear(self):
+        prices = ("step=1e-3,function=1e-6,jacobian=1e-5,setup=1e-5,solve=1e-6,adjoint_step=1e-3,adjoint_jacobian=1e-5,"
+                  "adjoint_setup=1e-5,adjoint_solve=2e-3,adjoint_product=1")
+        options = f"-ts_parareal_slices 25 -ts_parareal_coarse_steps 1 -ts_parareal_prices {prices}"
+        for more, groups, space in (("-integrate_forward 1", 3, 2), ("-integrate_forward 0 -heavy 2", 4, 1)):
+            with self.subTest(more):
+                folder, out, report = self.solve(f"{options} {more} -info :sys", groups, space)
+                self.assertIn("chain goes by blocks", out)
+                self.assertNotIn("give way", out)
+                self.assertEqual(report["notices"], [])
+                for truth, found in zip(self.results(more)[0], read_vectors(folder / "results"), strict=True):
+                    self.assertLess(distance(truth, found), 1e-6)
 
     def test_taylor_remainder_is_of_second_order(self):
         options = "-integrate_forward 1 -ts_parareal_rtol 1e-9"
@@ -130,28 +143,14 @@ class Adjoints(Case):
                 found, _ = self.results("-heavy 2 -stumble", groups, space)
                 self.assertLess(distance(self.results("-heavy 2")[0][1], found[1]), 1e-5)
 
-    def test_adjoints_learn_from_earlier_ones(self):
-        for name, options in (("end", ""), ("integral", "-integrate_forward 1")):
-            with self.subTest(name):
-                memory = self.folder / name
-                case = f"{options} -ts_forecast_learn {memory} -nudge"
-                reports = [self.results(f"{case} {step * 1e-3}", 1)[1] for step in range(9)]
-                self.assertEqual([report["adjoint_learned_from"] for report in reports], list(range(9)))
-                self.assertGreater(reports[0]["adjoint_iterations"], 0)
-                found, report = self.results(f"{case} 9e-3", 2, 2 if name == "end" else 1)
-                self.assertEqual(report["adjoint_iterations"], 0)
-                for truth, other in zip(self.results(f"{options} -nudge 9e-3")[0], found):
-                    self.assertLess(distance(truth, other), 1e-5)
-                self.assertEqual(len(list((memory / "adjoint-0").iterdir())), 8)
-
-    def test_a_damaged_adjoint_in_the_memory_is_named(self):
-        options = f"-ts_forecast_learn {self.folder / 'damaged'}"
-        plain, _ = self.results(options, 1)
-        kept, = (self.folder / "damaged/adjoint-0").iterdir()
-        kept.write_bytes(kept.read_bytes()[:-100] + bytes(100))
-        found, report = self.results(options, 2)
-        self.assertIn(kept.name, report["notices"][-1])
-        self.assertLess(distance(plain[1], found[1]), 1e-5)
+    def test_a_store_with_adjoint_folders_opens_whole(self):
+        store = Path(shutil.copytree(ROOT / "tests/fixtures/version1-adjoint.memory", self.folder / "store"))
+        adjoint, = (store / "adjoint-0").iterdir()
+        before = adjoint.read_bytes()
+        self.assertIn("with 1 solve", run(TOOL, f"info {store / 'adjoint-0'}").out)
+        report = self.assert_plain(f"-nudge 1e-2 -ts_forecast_learn {store}", 2)
+        self.assertEqual((report["learned_from"], report["adjoint_learned_from"]), (1, 0))
+        self.assertEqual([file.read_bytes() for file in (store / "adjoint-0").iterdir()], [before])
 
     def test_the_program_reads_the_whole_trajectory(self):
         for options in ("-read -ts_trajectory_solution_only", "-read"):

@@ -47,10 +47,12 @@ class Burgers(Case):
             write_vectors(self.folder / f"noise{i}", states)
         run(TOOL, "train -o noise.model -dt 0.1 noise0 noise1 noise2", cwd=self.folder)
         other = self.train_burgers("other.model", [(0.1, -0.3), (-1, 0), (0.5, -0.1)]).model
+        # Those of a larger mesh: a few milliseconds may always be lost, which is a third of so small a solve.
+        prices = "-ts_parareal_prices step=1.5e-2,function=1.5e-3,jacobian=4e-3,setup=4e-3,solve=1.5e-3"
         for model, case in ((self.model, "-mu 4,0.03"), (other, ""), (self.folder / "noise.model", "")):
             for method in ("", "-ts_parareal_coarse local -ts_forecast_fit mode"):
                 with self.subTest(model=model.name, method=method):
-                    report = self.solve(model, f"{case} {method}")
+                    report = self.solve(model, f"{case} {method} {prices}")
                     self.assertLess(report["true_error"], 1e-6)
                     if not method:
                         self.assertLessEqual(report["critical_path_steps"], 1.3 * 250)

@@ -1,8 +1,10 @@
 """A new user's ways in: an installation, FetchContent, the packages, and the commands of the manual."""
+import importlib.util
 import os
 import re
 import shutil
 import subprocess
+import sys
 import tarfile
 import unittest
 
@@ -10,6 +12,9 @@ from case import Case, petsc_has
 from harness import BUILD, MPI_SETTINGS, ROOT, configured, run
 
 JOBS = len(os.sched_getaffinity(0))
+ANSWER = r"highest temperature \d\.\d+"
+HAS_FENICS = importlib.util.find_spec("dolfinx") is not None and configured("PETSC_DIR") in ("", sys.prefix)
+needs_fenics = unittest.skipUnless(HAS_FENICS, "there is no FEniCSx for this PETSc")
 
 
 class Install(Case):
@@ -22,6 +27,7 @@ class Install(Case):
         mpiexec = cls.prefix / "bin/mpiexec"
         mpiexec.write_text(f'#!/bin/sh\nexec {shutil.which(configured("MPIEXEC_EXECUTABLE"))} "$@"\n')
         mpiexec.chmod(0o755)
+        (cls.prefix / "bin/python3").symlink_to(sys.executable)
 
     @classmethod
     def shell(cls, script, folder):
@@ -61,7 +67,17 @@ class Install(Case):
     def test_fetch_content(self):
         copy = shutil.copytree(ROOT, self.folder / "repository", ignore=shutil.ignore_patterns("build*", ".*"))
         self.shell("git init -qb main && git add . && git -c user.name=test -c user.email= commit -qm copy", copy)
-        self.check_consumer("fetch", f"cmake . -DREPOSITORY=file://{copy} && cmake --build . -j {JOBS} -t consumer")
+        self.check_consumer("fetch", f"cmake . -DREPOSITORY=file://{copy} && cmake --build . -j {JOBS}")
+        if HAS_FENICS:
+            self.check_plate(self.folder / "fetch/_deps/pintcast-build/bin/pintcast")
+
+    def check_plate(self, launcher):
+        script = f"{sys.executable} {ROOT}/examples/plate.py --cells 6"
+        launched = f"mpiexec -n 2 {launcher} run -ts_parareal_converged_reason -- {script}"
+        out = self.shell(f"{script}; {launched}", self.folder)
+        plain, parallel = re.findall(ANSWER, out)
+        self.assertEqual(parallel, plain)
+        self.assertIn("Parareal solve converged", out)
 
     def test_the_library_exports_its_api_and_nothing_else(self):
         library = self.prefix / "lib/libpintcast.so"
@@ -78,6 +94,8 @@ class Install(Case):
         self.assertIn("prefix=/usr\n", (self.folder / "root/usr/lib/pkgconfig/pintcast.pc").read_text())
         described = run(self.folder / "root/usr/bin/pintcast", f"info {ROOT}/tests/fixtures/version1.run")
         self.assertIn("steps: 4", described.out)
+        if HAS_FENICS:
+            self.check_plate(self.folder / "root/usr/bin/pintcast")
         with tarfile.open(next((self.folder / "packages").glob("*.tar.gz"))) as archive:
             top = {name.split("/")[1] for name in archive.getnames()}
         self.assertLessEqual({"CMakeLists.txt", "src", "include", "tests"}, top)
@@ -87,14 +105,25 @@ class Install(Case):
         out = self.shell(f"make demo BUILD={BUILD}", ROOT)
         self.assertRegex(out, r"\nforecast +0 +\d\.\de-0[34] ")
         self.assertRegex(out, r"\nclassic +[1-9] ")
+        self.assertRegex(out, r"(?s)\n1\.660 +0 +2 .*\n1\.662 +[1-5] +1 +\d\.\de-(0[7-9]|1)")
 
-    def test_the_commands_of_the_readme_and_the_tutorial(self):
+    def run_page(self, page):
+        """The blocks that call make are the other tests."""
+        blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+        folder = self.folder / page.replace("/", "_")
+        folder.mkdir()
+        (folder / "examples").symlink_to(ROOT / "examples")
+        return self.shell("".join(block for block in blocks if not block.startswith("make")), folder)
+
+    def test_the_commands_of_the_page_on_training(self):
+        self.assertIn("Parareal true error", self.run_page("docs/training.md"))
+
+    @needs_fenics
+    def test_the_commands_of_the_readme_and_the_tutorial_print_what_they_show(self):
         for page in ("README.md", "docs/tutorial.md"):
             with self.subTest(page=page):
-                blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-                folder = self.folder / page.replace("/", "_")
-                folder.mkdir()
-                (folder / "app").symlink_to(BUILD / "bin/burgers")
-                # The blocks that call make are the other tests.
-                out = self.shell("".join(block for block in blocks if not block.startswith("make")), folder)
-                self.assertIn("Parareal true error", out)
+                out = self.run_page(page)
+                shown = "".join(re.findall(r"```text\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+                self.assertEqual(set(re.findall(ANSWER, shown)) - set(re.findall(ANSWER, out)), set())
+                self.assertRegex(shown, ANSWER)
+                self.assertLess(float(re.findall(r"Parareal true error (\S+?),", out)[0]), 1e-6)

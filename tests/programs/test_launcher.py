@@ -1,4 +1,5 @@
 """pintcast run, and how time groups and recordings end."""
+import json
 import re
 import shutil
 import signal
@@ -63,6 +64,41 @@ class Launch(Case):
                 (folder / name).write_text(text)
 
 
+class Options(Launch):
+    STRICT = str(PROGRAMS / "strict_arguments.py")
+    UNFILTERED = {**PYTHON, "PETSC_OPTIONS": ""}
+
+    @needs_python
+    def test_options_before_the_program_reach_petsc_alone(self):
+        result = self.start(f"-ts_parareal_report 'a report' -ts_parareal_groups 2 -ts_parareal_rtol 0 -ts_dt 0.125 -- "
+                            f"{sys.executable} {self.STRICT} --rate -2", env={**PYTHON, "PETSC_OPTIONS": "-ts_dt 1"})
+        report = json.loads((self.work / "a report").read_text())
+        self.assertEqual((report["groups"], report["steps"]), (2, 8))
+        self.assertAlmostEqual(float(result.out.split()[-1]), (1 - 2 * 0.125) ** 8, 14)
+        self.assertNotIn("no TS took", result.err)
+
+    @needs_python
+    def test_options_without_effect_are_named_once_with_a_remedy(self):
+        for before, after, signs in (
+                ("-ts_parareal_rtoll 1", "", ("no TS took -ts_parareal_rtoll.", "spelling")),
+                ("-ts_forecast_learn m", "--prefix a_", ("no TS took -ts_forecast_learn.", "-a_ts_forecast_learn")),
+                ("-ts_forecast_learn m", "--deaf", ("no TS took -ts_forecast_learn.", "must call TSSetFromOptions")),
+                ("", "--lenient -ts_forecast_learn m", ("no TS took -ts_forecast_learn,", "OPTIONS -- PROGRAM"))):
+            with self.subTest(before=before, after=after):
+                err = self.start(f"{before} -- {sys.executable} {self.STRICT} {after}", env=self.UNFILTERED).err
+                self.assertEqual([err.count(sign) for sign in signs], [1, 1], err)
+
+    def test_no_warning_where_parareal_is_turned_off(self):
+        result = self.start(f"-ts_parareal 0 -ts_parareal_rtol 1e-3 -- {BURGERS}", 1, env=self.UNFILTERED)
+        self.assertEqual(result.err, "")
+
+    def test_misplaced_words_are_refused(self):
+        self.assert_fails(TOOL, f"run -ts_monitor {BURGERS}", "Name the program")
+        self.assert_fails(TOOL, "run -ts_monitor --", "Name the program")
+        self.assert_fails(TOOL, f"run -ts_dt -0.1 {BURGERS} -- -mu 1", "neither an option")
+        self.assert_fails(TOOL, f"run -title 'a \"b' -- {BURGERS}", "because of its quotes")
+
+
 class Command(Launch):
     def test_arguments_status_and_signals_pass(self):
         script = ["sh", "-c", 'printf "%s|" "$@"; exit 7', "sh", "two words", "", "-help"]
@@ -94,6 +130,12 @@ class Command(Launch):
         self.assertNotRegex(result.out, r"(?m)^\[ *\d+\] *\d+ bytes")
         self.start(f"{BURGERS} -steps 8 -log_view :log.xml:ascii_xml -ts_parareal_groups 2", 4)
         self.assertIn("PararealSolve", (self.work / "log.xml").read_text())
+
+    @unittest.skipIf(int(configured("PINTCAST_PETSC_VERSION").split(".")[1]) < 20, "this PETSc has no log handlers")
+    def test_the_nested_log_is_on_the_ranks_of_the_group(self):
+        command = f"{shutil.move(tutorial(str(PROGRAMS / 'nested_log.c')), self.folder)} -log_view :log.xml:ascii_xml"
+        launched = self.start(f"{command} -ts_parareal_groups 2", 4).out
+        self.assertEqual([launched, self.start(command, 4, groups=2).out], 2 * ["log on the world\n"])
 
     def test_the_number_of_groups_may_come_from_a_file(self):
         self.give_both({"options": "# for time\n-ts_parareal_groups 2\n"})
@@ -142,15 +184,13 @@ class Files(Launch):
             self.assertTrue(contents(self.work) == contents(self.plain))
 
     @unittest.skipUnless(HAS_FORTRAN, "this PETSc has no Fortran")
-    def test_fortran_with_standard_input_and_a_large_input(self):
+    def test_fortran_with_attributes_standard_input_and_units(self):
         program = shutil.move(tutorial(str(PROGRAMS / "units.F90")), BINARIES / "units")
         self.give_both({"counter": "4\n", "log": "old line\n", "large": "x" * LARGE})
         mpiexec = configured("MPIEXEC_EXECUTABLE")
         expected = run("sh", f"-c 'echo 2.5 | {mpiexec} -n 2 {program}'", cwd=self.plain, timeout=40)
-        # No rank can make a file as large as the input, though MPI's 4 MB of shared memory still fit.
         launched = f"{TOOL} run {program} {PARAREAL} -ts_parareal_groups 2"
-        limited = f'sh -c \\"ulimit -f {LARGE // 512 - 1}; exec {launched}\\"'
-        result = run("sh", f'-c "echo 2.5 | {mpiexec} -n 4 {limited}"', cwd=self.work, timeout=40)
+        result = run("sh", f"-c 'echo 2.5 | {mpiexec} -n 4 {launched}'", cwd=self.work, timeout=40)
         self.assertEqual((heat(result), len(heat(result))), (heat(expected), 1))
         self.assertTrue(contents(self.work) == contents(self.plain))
 

@@ -1,7 +1,6 @@
 """Unmodified programs with the plugin loaded, against their serial runs."""
 import os
 import sys
-import unittest
 from pathlib import Path
 
 from case import HAS_FORTRAN, PYTHON, Case, needs_python
@@ -12,7 +11,6 @@ COMMON = "-ts_max_steps 16 -ts_max_time 1e9 -ts_adapt_type none -nox"
 # The default partitioner crashes in Debian's PETSc with 64-bit indices.
 PLEX = ("-ts_dt 0.01 -dm_plex_simplex 0 -dm_refine 1 -temp_petscspace_degree 1 -sol_type quadratic_trig "
         "-petscpartitioner_type simple")
-EX45_RESIZES = "TSSetResize" in (tutorial_folder() / "ex45.c").read_text()
 REACTION = "advection-diffusion-reaction/"
 
 # Sources, options, and whether the program runs on more than one rank.
@@ -43,6 +41,10 @@ TUTORIALS = [
 ]
 
 
+def ex45_resizes():
+    return "TSSetResize" in (tutorial_folder() / "ex45.c").read_text()
+
+
 def own_lines(output):
     """Less the lines of nonlinear solves and of TSView(), which do differ."""
     return [line for line in output.splitlines() if "SNES Function" not in line and not line.startswith("  ")]
@@ -53,7 +55,7 @@ class Tutorials(Case):
         for sources, options, distributed in TUTORIALS:
             for space in (1, 2) if distributed else (1,):
                 with self.subTest(sources=sources, options=options, space=space):
-                    if sources.endswith(".F90") and not HAS_FORTRAN or options == PLEX and EX45_RESIZES:
+                    if sources.endswith(".F90") and not HAS_FORTRAN or options == PLEX and ex45_resizes():
                         self.skipTest("not with this PETSc")
                     try:
                         program = tutorial(*sources.split())
@@ -103,8 +105,9 @@ class Tutorials(Case):
         self.assertLess(max(map(distance, steps, found)), 1e-12)
         self.assertEqual((self.folder / "end").read_text().splitlines()[2:], end.splitlines()[2:])
 
-    @unittest.skipIf(EX45_RESIZES, "this ex45 may change its mesh")
     def test_a_mesh_that_is_partitioned_differently_is_noticed(self):
+        if ex45_resizes():
+            self.skipTest("this ex45 may change its mesh")
         options = f"{PLUGIN} {COMMON} {PLEX}"
         model = record_and_train(tutorial("ex45.c"), [options], self.folder / "plex.model").model
         self.assertIn("partition", run(TOOL, f"info {model}").out)

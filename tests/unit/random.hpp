@@ -2,6 +2,7 @@
 #pragma once
 
 #include "support/dense.hpp"
+#include "support/vec.hpp"
 
 #include <catch2/catch.hpp>
 #include <random>
@@ -36,6 +37,10 @@ inline PetscReal distance(Matrix a, const Matrix &b) {
 }
 
 /// The part of `columns` outside the span of the orthonormal `basis`.
+inline Matrix own_rows(const Matrix &all, Vec like) {
+  return all.block(first_row(like), local_size(like), 0, all.columns());
+}
+
 inline PetscReal distance_from_span(const Matrix &basis, const Matrix &columns) {
   return distance(columns, multiply(basis, multiply(transposed(basis), columns)));
 }

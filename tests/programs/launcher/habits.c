@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <dirent.h>
 #include <glob.h>
+#include <petscdraw.h>
 #include <petscts.h>
 #include <signal.h>
 #include <unistd.h>

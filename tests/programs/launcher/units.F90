@@ -1,4 +1,5 @@
-! Starts MPI itself, takes its data from standard input and from Fortran units, and keeps a counter and a log.
+! Starts MPI itself and uses its attributes, takes data from standard input and from Fortran units, and keeps a
+! counter and a log.
 program units
 #include <petsc/finclude/petscts.h>
   use petscts
@@ -8,7 +9,9 @@ program units
   PetscErrorCode ierr
   PetscInt, parameter :: cells = 4, steps = 12
   PetscReal :: dt = 0.01, start, heat
-  integer :: rank, ranks, total, counter
+  integer :: rank, ranks, total, counter, copy, key
+  integer(MPI_ADDRESS_KIND) :: largest_tag, kept, nothing = 0
+  logical :: found
   character :: letter
   external cool
 
@@ -16,6 +19,13 @@ program units
   call MPI_Comm_rank(MPI_COMM_WORLD, rank, ierr)
   call MPI_Comm_size(MPI_COMM_WORLD, ranks, ierr)
   call MPI_Allreduce(ranks, total, 1, MPI_INTEGER, MPI_SUM, MPI_COMM_WORLD, ierr)
+  call MPI_Comm_create_keyval(MPI_COMM_DUP_FN, MPI_COMM_NULL_DELETE_FN, key, nothing, ierr)
+  call MPI_Comm_set_attr(MPI_COMM_WORLD, key, nothing + 5, ierr)
+  call MPI_Comm_dup(MPI_COMM_WORLD, copy, ierr)
+  call MPI_Comm_get_attr(copy, key, kept, found, ierr)
+  if (.not. found .or. kept /= 5) error stop 'a copy of the world lacks its attribute'
+  call MPI_Comm_get_attr(copy, MPI_TAG_UB, largest_tag, found, ierr)
+  if (.not. found .or. largest_tag < 32767) error stop 'a copy of the world lacks the largest tag'
   if (rank == 0) then
     read (*, *) start
     open (10, file='counter', status='old')

@@ -1,0 +1,5 @@
+#include "start.hpp"
+
+#include <slepcsys.h>
+
+PetscErrorCode start_petsc() { return SlepcInitializeNoArguments(); }
