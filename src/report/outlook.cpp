@@ -169,7 +169,10 @@ void print_outlook(PetscViewer viewer, const Rehearsal &rehearsal, const TrialSe
   }
   const Advice of_later = advise(expected_solve(rehearsal, best, true));
   if (expected_speedup(rehearsal, best, true) < uncertainty) {
-    print_line(viewer, "Limit: ", of_later.limit);
+    // An obstacle rules slices out, whatever else takes more time.
+    print_line(viewer, "Limit: ",
+               rehearsal.obstacle.empty() ? of_later.limit
+                                          : "all steps would be serial, as " + rehearsal.obstacle);
     return print_line(viewer, "Time groups would not pay for this solve.");
   }
   print_line(viewer, "Later solves are those of cases within a few percent of earlier ones.");

@@ -65,10 +65,6 @@ void ParallelSolve::begin(const Audience &audience, bool is_short) {
 
   if (Tape *tape = Tape::of(ts_)) tape->join(comms_);
   if (is_short) return go_serial("the solve is too short to gain");
-  if (is_adaptive(ts_) && has_cost_integral(ts_))
-    return go_serial(
-        "a cost integral depends on where adaptive steps fall, since they do not control its error. "
-        "Use -ts_adapt_type none");
 
   take_snapshot(ts_, start_);
   double loading = 0;

@@ -3,6 +3,7 @@
 #include "coarse/coarse_solve.hpp"
 #include "forecast/stored/stored_slicing.hpp"
 #include "internals/events.hpp"
+#include "internals/features.hpp"
 #include "internals/recovery.hpp"
 #include "solver/tuning.hpp"
 
@@ -35,6 +36,9 @@ Schedule::Schedule(TS ts, const Settings &settings, const Method &method, PetscI
     obstacle_ =
         "where a step limit ends adaptive steps depends on each of them. Set -ts_max_time, or accept another "
         "final time with -ts_parareal_window";
+  if (has_cost_integral(ts))
+    obstacle_ = "a cost integral depends on where adaptive steps fall, since they do not control its error. "
+                "Use -ts_adapt_type none";
   needs_pace_ = slices > 1 && (open_ended_ || method.init == survey_method);
 }
 

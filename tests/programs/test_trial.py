@@ -65,6 +65,11 @@ class Trial(Case):
                 outlook = self.check_like_plain(BURGERS if "steps" in options else tutorial("ex31.c"), options)
                 self.assertRegex(outlook, f"(?s)128 +1.0 +1.0\n.*{cause}.*would not pay")
 
+    def test_nor_do_adaptive_steps_with_a_cost_integral(self):
+        program = tutorial(str(Path(__file__).parent / "adjoints/gradient.c"))
+        outlook = self.check_like_plain(program, "-ts_type rk -ts_rtol 1e-10 -ts_atol 1e-10 -integrate_forward 1")
+        self.assertRegex(outlook, "(?s)128 +1.0 +1.0\n.*cost integral.*-ts_adapt_type none.*would not pay")
+
     def test_the_suggested_command_runs(self):
         out = run(TOOL, f"try -ts_parareal_rtol 1e-3 -- {BURGERS} -steps 4000 -title 'a b'").out
         words = shlex.split(out.splitlines()[-1])
