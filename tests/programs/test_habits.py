@@ -5,7 +5,7 @@ from pathlib import Path
 
 from case import PYTHON, needs_python
 from comparison import Comparison
-from harness import PLUGIN, run
+from harness import PLUGIN, TOOL, run
 
 IMPLICIT = "-snes_fd -pc_type none -ts_adapt_type none"
 ADAPTIVE = "-ts_adapt_type basic -ts_rtol 1e-6 -ts_atol 1e-6"
@@ -140,6 +140,14 @@ class Stopping(Habits):
             found = self.counts(f"-by_calls {limit}")
             self.assertLess(found["calls"], 2 * limit)
             self.assertGreater(found["steps"], limit / 3)
+
+    def test_a_sigterm_during_a_window_leaves_the_plain_state_of_some_step(self):
+        program, options = self.habit("stopping"), self.LONG.removesuffix("-count")
+        out = run(TOOL, f"run {self.SLOW} -ts_parareal_report report.json -- {program} {options} -term_at 3000",
+                  ranks=2, cwd=self.folder, timeout=60).out
+        self.assertIn("CONVERGED_USER", out)
+        self.assertGreater(self.report()["windows"], 0)
+        self.assert_same_print(out, run(program, f"{options} -stop_at {out.split()[1]}").out, 1e-6)
 
     def test_the_delay_can_be_given(self):
         self.assertLess(self.counts("-ts_parareal_max_delay 0.6", groups=3)["silence"], 900)

@@ -1,15 +1,16 @@
 /* A job that is told to stop. Its hook ends the solve at step -stop_at, or -later_at on the later time
  * groups, as clocks that differ would. With -by_monitor a monitor lowers the step limit instead. With
  * -by_calls the calls of the function stand for a clock, and with -by_signal the first group alone heeds a
- * SIGUSR1. */
+ * SIGUSR1. With -term_at a SIGTERM arrives at that call of the function. */
 #include "../callbacks/ode.h"
 #include <signal.h>
 
-static PetscInt stop_at = PETSC_MAX_INT, most_calls = PETSC_MAX_INT, calls, calls_seen, longest_silence;
+static PetscInt stop_at = PETSC_MAX_INT, most_calls = PETSC_MAX_INT, term_at, calls, calls_seen,
+                longest_silence;
 static volatile sig_atomic_t signalled;
 
 static PetscErrorCode Model(PetscReal t, const PetscScalar *u, PetscScalar *f) {
-  ++calls;
+  if (++calls == term_at) raise(SIGTERM);
   f[0] = 1 + 0.5 * sin(t) - u[0] * u[0];
   f[1] = u[0] - u[1];
   return 0;
@@ -44,6 +45,8 @@ int main(int argc, char **argv) {
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-stop_at", &stop_at, NULL));
   if (rank > 0) PetscCall(PetscOptionsGetInt(NULL, NULL, "-later_at", &stop_at, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-by_calls", &most_calls, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-term_at", &term_at, NULL));
+  if (term_at > 0) signal(SIGTERM, NoteSignal);
   PetscCall(CreateSolver(Model, 0.1, 1, &ts, &u));
   PetscCall(Given("-by_monitor") ? TSMonitorSet(ts, Monitor, NULL, NULL) : TSSetPostStep(ts, Hook));
   PetscCall(TSSetFromOptions(ts));
