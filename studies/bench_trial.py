@@ -1,12 +1,12 @@
 """What `pintcast try` expects of the applications on 32 groups, and what it costs."""
-import importlib.util
 import re
 import resource
 from pathlib import Path
 
-from applications import APPLICATIONS
+from applications import APPLICATIONS, Application
+from bench_applications import tabulate
 from harness import TOOL, run
-from measure import heading, row
+from measure import heading
 
 
 def processor_seconds(program: Path | str, options: str, folder: Path) -> tuple[float, str]:
@@ -16,15 +16,16 @@ def processor_seconds(program: Path | str, options: str, folder: Path) -> tuple[
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, out
 
 
+def one_trial(application: Application, folder: Path) -> list[object]:
+    command = f"{application.command()} {application.case(0)}"
+    # FEniCSx compiles its forms in the first run.
+    run("env", f"{command} -ts_max_steps 1", cwd=folder)
+    plain, _ = processor_seconds("env", command, folder)
+    trial, out = processor_seconds(TOOL, f"try -- {command}", folder)
+    first, later = re.findall(r"(?m)^ +32 +(\S+) +(\S+)$", out)[-1]
+    return [f"{trial / plain:.1f}", first, later, "yes" if "should pay" in out else "no"]
+
+
 def expectations(folder: Path) -> None:
     heading("application", "trial ÷ a plain run", "expected, first solve", "expected, later solves", "says it pays")
-    for name, application in APPLICATIONS.items():
-        if application.needs_fenics() and importlib.util.find_spec("dolfinx") is None:
-            continue
-        command = f"{application.command()} {application.case(0)}"
-        # FEniCSx compiles its forms in the first run.
-        run("env", f"{command} -ts_max_steps 1", cwd=folder)
-        plain, _ = processor_seconds("env", command, folder)
-        trial, out = processor_seconds(TOOL, f"try -- {command}", folder)
-        first, later = re.findall(r"(?m)^ +32 +(\S+) +(\S+)$", out)[-1]
-        row(name, f"{trial / plain:.1f}", first, later, "yes" if "should pay" in out else "no")
+    tabulate(one_trial, APPLICATIONS, folder)
