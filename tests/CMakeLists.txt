@@ -34,6 +34,8 @@ endforeach()
 find_program(PINTCAST_PYTHON python3 HINTS ${PINTCAST_PETSC_PREFIX}/bin /usr/bin REQUIRED)
 set(environment PINTCAST_BUILD=${PROJECT_BINARY_DIR} PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/harness
   PYTHONDONTWRITEBYTECODE=1)
+# The tests start thousands of processes, and MPI's search for devices takes a fifth of each start.
+list(APPEND environment HWLOC_PLUGINS_BLACKLIST=hwloc_gl,hwloc_opencl,hwloc_pci,hwloc_xml_libxml HWLOC_COMPONENTS=-linuxio)
 
 function(add_catch_test program groups space)
   set(name ${program}_${groups}x${space})
@@ -46,6 +48,8 @@ add_catch_test(unit_tests 1 3)
 add_catch_test(api_tests 1 1)
 add_catch_test(api_tests 4 1)
 add_catch_test(api_tests 2 2)
+# Ranks in space meet in every norm, and beside a busy test each meeting waits for the scheduler.
+set_tests_properties(api_tests_2x2 PROPERTIES PROCESSORS 2)
 
 file(GLOB program_tests CONFIGURE_DEPENDS programs/test_*.py)
 foreach(file ${program_tests})
