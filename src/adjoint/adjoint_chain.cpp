@@ -14,7 +14,7 @@ PetscInt span_for(PetscInt stretches) {
 
 /// Zeros, if there are none so far.
 AdjointChain::Values &values_like(const AdjointChain::Values &like, AdjointChain::Values &values) {
-  while (values.size() < like.size()) check(VecZeroEntries(values.emplace_back(duplicate(like[0]))));
+  while (values.size() < like.size()) values.push_back(zeros_like(like[0]));
   return values;
 }
 

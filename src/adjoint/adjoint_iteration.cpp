@@ -96,8 +96,7 @@ void AdjointIteration::find_tangents() {
   const PetscReal dt = frame.step_size();
   const Handle<Vec> state = duplicate(solution_of(ts_));
   frame.put_state(state);
-  const Handle<Vec> rate = duplicate(state);
-  check(VecZeroEntries(rate));
+  const Handle<Vec> rate = zeros_like(state);
   Prices &prices = meter_.prices;
   double seconds = 0;
   in_common([&] { seconds = equation_.time_function({0, time, dt}, state); });

@@ -62,7 +62,7 @@ void CoarseStepper::advance(PetscInt slice, Vec start, Vec end) {
     if (side_.adapt_integrator) side_.adapt_integrator(integrator_->ts());
   }
   const Instant &from = slicing_.boundary(slice);
-  const PetscReal length = slicing_.boundary(slice + 1).time - from.time;
+  const PetscReal length = slicing_.length_of(slice);
   integrator_->run(from.time, start, [&] {
     if (type_ == rannacher_method)
       take_rannacher_steps(steps_in(slice), length, slicing_.adaptive() ? 0 : from.dt);

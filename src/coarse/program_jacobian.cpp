@@ -3,7 +3,7 @@
 #include "coarse/sparsity.hpp"
 #include "internals/progress.hpp"
 #include "internals/ts_state.hpp"
-#include "support/python_exception.hpp"
+#include "support/python.hpp"
 
 namespace pintcast {
 namespace {

@@ -47,7 +47,7 @@ TsTangent::TsTangent(CoarseSide &side, const Slicing &slicing, Vec like, std::op
 }
 
 PetscReal TsTangent::shift_across(const TsEquation &equation, const Slicing &slicing, PetscInt slice) {
-  const PetscReal length = slicing.boundary(slice + 1).time - slicing.boundary(slice).time;
+  const PetscReal length = slicing.length_of(slice);
   return 1 / (diagonal_for(equation, slicing, slice, length) * length);
 }
 

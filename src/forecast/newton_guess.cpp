@@ -3,7 +3,7 @@
 #include "support/collective.hpp"
 
 #include "support/float_traps.hpp"
-#include "support/python_exception.hpp"
+#include "support/python.hpp"
 #include <petscsnes.h>
 
 namespace pintcast {

@@ -2,7 +2,7 @@
 
 #include "internals/private.hpp"
 #include "support/float_traps.hpp"
-#include "support/python_exception.hpp"
+#include "support/python.hpp"
 
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/vecimpl.h>

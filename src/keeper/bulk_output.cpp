@@ -123,8 +123,7 @@ bool BulkOutput::thin(const std::string &location, File &file, bool unseen) {
   std::string given;
   if (const auto real = status_at(file.path); !unseen && real && S_ISREG(real->st_mode) && !file.spare) {
     const auto doom = doomed_.find(file.path);
-    if (doom == doomed_.end() || doom->second.tv_nsec != real->st_ctim.tv_nsec ||
-        doom->second.tv_sec != real->st_ctim.tv_sec)
+    if (doom == doomed_.end() || !same_time(doom->second, real->st_ctim))
       given = read_at(Descriptor(::open(file.path.c_str(), O_RDONLY | O_CLOEXEC)), file.compared, length);
   }
   if (!unseen && static_cast<off_t>(given.size()) < block_bytes) return false;

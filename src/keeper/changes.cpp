@@ -20,8 +20,7 @@ std::string Changes::list() const {
     const auto then = before_.find(location);
     const auto now = status_at(location);
     if (then == before_.end() || !now) continue;
-    if (now->st_size != then->second.st_size || now->st_mtim.tv_nsec != then->second.st_mtim.tv_nsec ||
-        now->st_mtim.tv_sec != then->second.st_mtim.tv_sec)
+    if (now->st_size != then->second.st_size || !same_time(now->st_mtim, then->second.st_mtim))
       changes.emplace(path, FileChange::written_while_open);
     else if (!is_only_descriptor(Descriptor(open(location.c_str(), O_RDONLY | O_CLOEXEC))))
       changes.emplace(path, FileChange::kept_open);

@@ -104,9 +104,7 @@ Inode *Originals::child(Inode &folder, const std::string &name, bool afresh) {
 
 void Originals::read_listing(Inode &folder) {
   const auto now = status_at(source(folder) + "/.");
-  if (!now || (folder.listed_version && folder.listed_version->tv_sec == now->st_ctim.tv_sec &&
-               folder.listed_version->tv_nsec == now->st_ctim.tv_nsec))
-    return;
+  if (!now || (folder.listed_version && same_time(*folder.listed_version, now->st_ctim))) return;
   folder.listing = entries_of(source(folder));
   // A change within the file system's tick would leave the time as it is.
   folder.listed_version =

@@ -61,6 +61,9 @@ std::string parent_of(const std::string &path);
 std::string name_of(const std::string &path);
 std::string joined(const std::string &folder, const std::string &name);
 bool is_within(const std::string &path, const std::string &folder);
+inline bool same_time(const timespec &first, const timespec &second) {
+  return first.tv_sec == second.tv_sec && first.tv_nsec == second.tv_nsec;
+}
 /// Empty if the variable is not set.
 std::string environment_value(const char *name);
 

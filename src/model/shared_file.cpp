@@ -5,7 +5,6 @@
 #include <cerrno>
 #include <cstring>
 #include <fcntl.h>
-#include <random>
 #include <unistd.h>
 
 namespace pintcast {
@@ -26,7 +25,7 @@ SharedFile::SharedFile(const SpaceTime &comms, std::string path, FileKind kind, 
     : comms_(comms), path_(std::move(path)) {
   const std::size_t name = path_.rfind('/') + 1;
   // Two jobs may write the same file.
-  const auto chance = static_cast<std::uint64_t>(comms.largest(comms.is_root() ? std::random_device()() : 0));
+  const auto chance = comms.random_number();
   draft_.path = text(path_.substr(0, name), ".pintcast-", path_.substr(name), "-", chance, ".part");
   const RealFiles real;
   comms.throw_if_any(attempt([&] {

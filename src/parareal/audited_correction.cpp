@@ -19,8 +19,7 @@ AuditedCorrection::Attempt::Attempt(OwnSlices &its_slices, Sweep &its_sweep)
       Handle<Vec> &vector = carried(n, lane);
       // The exact slice keeps the discretization error that earlier sweeps have found for it.
       if (vector != nullptr && lane == discretization_lane) continue;
-      if (vector == nullptr) vector = duplicate(own.scratch());
-      check(VecZeroEntries(vector));
+      make_zero(vector, own.scratch());
     }
   }
 }

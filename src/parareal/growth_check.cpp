@@ -7,8 +7,7 @@ namespace {
 
 /// The entering error in the units of `weights`.
 Handle<Vec> weighted_jump(const OwnSlices::Slice &slice, Vec weights) {
-  Handle<Vec> jump = duplicate(weights);
-  check(VecZeroEntries(jump));
+  Handle<Vec> jump = zeros_like(weights);
   if (slice.left.end != nullptr) entering_error(slice, jump);
   check(VecPointwiseMult(jump, jump, weights));
   return jump;

@@ -183,7 +183,7 @@ void Iteration::conclude(const Decision &decision, IterationResult &result) {
   result.open_interface = decision.open_interface;
   if (result.ending == Ending::fatal) comms_.throw_if_any(own_.fatal_error());
   if (result.ending == Ending::fine_failed || result.ending == Ending::left_plan)
-    result.error = share_error(comms_.time(), share_error(comms_.space(), fine_error_));
+    result.error = comms_.first_error(fine_error_);
 }
 
 /// For one group. A few slices show by how much the correction lowers the jumps.

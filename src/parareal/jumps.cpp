@@ -50,8 +50,7 @@ void measure_jump(OwnSlices &own, FinePropagator &fine, const ConvergenceTest &t
   if (const PetscReal ratio = norm(state.start) / norm(end); std::isnormal(ratio)) record.shrinkage = ratio;
   Handle<Vec> discretization_error;
   if (own.slicing().adaptive()) {
-    discretization_error = duplicate(end);
-    check(VecZeroEntries(discretization_error));
+    discretization_error = zeros_like(end);
     add_discretization_error(state, record, discretization_error);
   }
   const Reals limits = allowed_at_end(test, fine, field_norm, end, discretization_error, true);

@@ -14,8 +14,7 @@ PetscInt LocalSpectrum::rungs(const Slicing &slicing, PetscReal fine_steps) {
 }
 
 PetscReal LocalSpectrum::shift_of(const Slicing &slicing, PetscInt rung) {
-  return tuning::fewest_blocks * std::pow(tuning::rung_ratio, rung) /
-         (slicing.boundary(slicing.slices()).time - slicing.boundary(0).time);
+  return tuning::fewest_blocks * std::pow(tuning::rung_ratio, rung) / slicing.length();
 }
 
 PetscReal LocalSpectrum::predicted_cost(const FrozenEquation &equation, PetscInt slices) {
@@ -33,8 +32,8 @@ std::vector<LocalSpectrum::Complex> LocalSpectrum::rates(const Matrix &hessenber
 
 LocalSpectrum::LocalSpectrum(FrozenEquation &equation, const Slicing &slicing, PetscInt slice, PetscInt rung,
                              Vec weights, Vec also, Vec end)
-    : window_(slicing.boundary(slicing.slices()).time - slicing.boundary(0).time),
-      shift_(shift_of(slicing, rung)), slowest_(rung == 0 ? shift_ : shift_ / std::sqrt(tuning::rung_ratio)),
+    : window_(slicing.length()), shift_(shift_of(slicing, rung)),
+      slowest_(rung == 0 ? shift_ : shift_ / std::sqrt(tuning::rung_ratio)),
       hessenberg_(tuning::most_arnoldi_steps + 1, tuning::most_arnoldi_steps), is_lowest_(rung == 0) {
   const std::unique_ptr<FrozenOperator> frozen = equation.freeze(slice, shift_, end);
   iterate(*frozen, slice, weights, also);
@@ -42,8 +41,7 @@ LocalSpectrum::LocalSpectrum(FrozenEquation &equation, const Slicing &slicing, P
 
 LocalSpectrum::LocalSpectrum(FrozenOperator &frozen, const Slicing &slicing, PetscInt slice, Vec weights,
                              Vec also)
-    : window_(slicing.boundary(slicing.slices()).time - slicing.boundary(0).time), shift_(frozen.shift()),
-      slowest_(shift_ / std::sqrt(tuning::rung_ratio)),
+    : window_(slicing.length()), shift_(frozen.shift()), slowest_(shift_ / std::sqrt(tuning::rung_ratio)),
       hessenberg_(tuning::most_arnoldi_steps + 1, tuning::most_arnoldi_steps), is_lowest_(false) {
   iterate(frozen, slice, weights, also);
 }
@@ -103,8 +101,7 @@ std::vector<LocalSpectrum::Mode> LocalSpectrum::modes() const {
 std::array<Handle<Vec>, 2> LocalSpectrum::vector_of(const Mode &mode, Vec weights) const {
   std::array<Handle<Vec>, 2> parts;
   for (PetscInt j = 0; j < mode.coefficients.columns(); ++j) {
-    parts[j] = duplicate(weights);
-    check(VecZeroEntries(parts[j]));
+    parts[j] = zeros_like(weights);
     for (PetscInt i = 0; i < count(basis_); ++i) check(VecAXPY(parts[j], mode.coefficients(i, j), basis_[i]));
     check(VecPointwiseDivide(parts[j], parts[j], weights));
   }

@@ -144,8 +144,7 @@ private:
 
   /// Both ways give the same products, unless a transpose is wrong.
   bool agrees_with_estimate() {
-    for (MPI_Comm comm : {own_.comms().space(), own_.comms().time()})
-      reduce(comm, MPI_SUM, sums_.data(), sums_.size());
+    own_.comms().reduce_all(MPI_SUM, sums_.data(), sums_.size());
     const Matrix forward = sums_.left(1);
     Matrix difference = sums_.block(0, sums_.rows(), 1, 1);
     difference.add(-1, forward);

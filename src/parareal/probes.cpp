@@ -108,10 +108,8 @@ Size Probes::estimate(OwnSlices &own, Sweep &sweep) {
       largest[1] = std::max(largest[1], stored.numbers[probe_tolerance]);
   }
   const SpaceTime &comms = own.comms();
-  for (MPI_Comm comm : {comms.space(), comms.time()}) {
-    reduce(comm, MPI_SUM, products.data(), products.size());
-    reduce(comm, MPI_MAX, largest.data(), largest.size());
-  }
+  comms.reduce_all(MPI_SUM, products.data(), products.size());
+  comms.reduce_all(MPI_MAX, largest.data(), largest.size());
   const PetscReal rms = products.norm() / std::sqrt(static_cast<PetscReal>(probes));
   // Sums may differ in their last bit from rank to rank.
   const PetscReal agreed =
@@ -124,7 +122,7 @@ PetscReal Probes::drift(OwnSlices &own, Sweep &sweep) {
   constexpr PetscInt most_rungs = 16;
   enum Sum { rates, fast_growth, unlikeness, sums };
   const Slicing &slicing = own.slicing();
-  const PetscReal window = slicing.boundary(slicing.slices()).time - slicing.boundary(0).time;
+  const PetscReal window = slicing.length();
   Matrix table(sums, most_rungs);
   for (PetscInt n = std::max(own.begin(sweep), sweep.first + 1); n < own.end(sweep); ++n) {
     const SliceProbes &stored = slices_->at(n);
@@ -176,8 +174,7 @@ void Probes::try_to_accept(OwnSlices &own, Sweep &sweep) {
   PathLength slowest;
   for (PetscInt n = own.begin(sweep); n < own.end(sweep); ++n) slowest.wait_for(sweep.slices[n].linearizing);
   Reals shared{slowest.steps, slowest.seconds, slowest.cost, own.fatal_error() ? 1.0 : 0.0};
-  for (MPI_Comm comm : {own.comms().space(), own.comms().time()})
-    reduce(comm, MPI_MAX, shared.data(), shared.size());
+  own.comms().reduce_all(MPI_MAX, shared.data(), shared.size());
   for (SliceRecord &slice : sweep.slices) slice.linearizing = {shared[0], shared[1], shared[2]};
   if (shared[3] > 0) sweep.share(own.comms(), own.slicing());
 }

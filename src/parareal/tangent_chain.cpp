@@ -3,14 +3,6 @@
 #include "parareal/jumps.hpp"
 
 namespace pintcast {
-namespace {
-
-void make_zero(Handle<Vec> &vector, Vec like) {
-  if (vector == nullptr) vector = duplicate(like);
-  check(VecZeroEntries(vector));
-}
-
-} // namespace
 
 void TangentChain::price(PetscInt slice, SliceRecord &record) const {
   for (const Accuracy accuracy : {low_accuracy, high_accuracy})

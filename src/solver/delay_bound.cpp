@@ -19,7 +19,7 @@ PetscReal DelayBound::fewest_steps() const {
 void DelayBound::read_clock() {
   if (!by_clock()) return;
   Reals seconds{own_seconds_ / std::max<PetscReal>(1, own_steps_), wall_seconds() - started_};
-  for (MPI_Comm comm : {comms_.space(), comms_.time()}) reduce(comm, MPI_MAX, seconds.data(), seconds.size());
+  comms_.reduce_all(MPI_MAX, seconds.data(), seconds.size());
   step_seconds_ = seconds[0];
   elapsed_ = seconds[1];
 }

@@ -18,8 +18,7 @@ PetscInt samples_for(const Slicing &slicing, PetscReal steps, Vec state) {
 /// Uneven, so that they do not keep time with a periodic load. The last is near the end.
 std::vector<Instant> instants_across(const TsEquation &equation, const Slicing &slicing, PetscInt samples) {
   const PetscReal start = slicing.boundary(0).time;
-  const PetscReal spacing =
-      (slicing.boundary(slicing.slices()).time - start) / static_cast<PetscReal>(samples);
+  const PetscReal spacing = slicing.length() / static_cast<PetscReal>(samples);
   std::vector<Instant> instants;
   for (PetscInt i = 0; i < samples; ++i) {
     const PetscReal place = i + 1 < samples ? (1 + scattered(i)) / 2 : 0.987;

@@ -52,7 +52,7 @@ void ParallelSolve::begin(const Audience &audience, bool is_short) {
   const bool watched = audience.watched || has_trajectory(ts_) || forward_integrals(ts_) != nullptr;
   std::array<PetscReal, 3> any{watched ? 1.0 : 0.0, audience.foreign_monitors ? 1.0 : 0.0,
                                audience.monitors ? 1.0 : 0.0};
-  for (MPI_Comm comm : {comms_.space(), comms_.time()}) reduce(comm, MPI_MAX, any.data(), any.size());
+  comms_.reduce_all(MPI_MAX, any.data(), any.size());
   audience_ = {any[0] > 0, any[1] > 0, any[2] > 0};
   experience_.hooks.forget_step();
   experience_.chain.begin(ts_);
@@ -73,7 +73,7 @@ void ParallelSolve::begin(const Audience &audience, bool is_short) {
     if (settings_.forecast.has_model()) load_model(ts_, settings_.forecast);
   });
   summary_.critical_path.seconds = summary_.setup_seconds = comms_.largest(loading);
-  schedule_.emplace(ts_, settings_, method_, settings_.parareal.slices.value_or(comms_.groups()),
+  schedule_.emplace(ts_, settings_, method_, wanted_slices(),
                     audience_.foreign_monitors || has_step_hooks(ts_) || has_events(ts_));
   summary_.local_monitors = shows_steps_locally();
   using Watchers = DelayBound::Watchers;
@@ -81,7 +81,7 @@ void ParallelSolve::begin(const Audience &audience, bool is_short) {
                  may_be_stopped()     ? Watchers::may_stop
                  : audience_.monitors ? Watchers::looking
                                       : Watchers::none,
-                 settings_.parareal.slices.value_or(comms_.groups()));
+                 wanted_slices());
   if (!schedule_->obstacle().empty()) go_serial(schedule_->obstacle());
 }
 
@@ -378,8 +378,7 @@ void ParallelSolve::diverge(Reason reason, const Error &error) {
 }
 
 void ParallelSolve::prepare_adjoint(Tape &tape) const {
-  tape.slices = {summary_.windows > 0 ? summary_.slices : settings_.parareal.slices.value_or(comms_.groups()),
-
+  tape.slices = {summary_.windows > 0 ? summary_.slices : wanted_slices(),
                  was_reset_ ? "the mesh has changed" : experience_.lasting_obstacle};
 }
 
@@ -430,7 +429,7 @@ void ParallelSolve::conclude() {
   summary_.steps = asked(TSGetStepNumber, ts_) - first_step_;
   if (Tape *tape = Tape::of(ts_)) prepare_adjoint(*tape);
   if (schedule_ && !failed)
-    experience_.short_solves.learn(summary_, settings_.parareal.slices.value_or(comms_.groups()),
+    experience_.short_solves.learn(summary_, wanted_slices(),
                                    serial_cost_ +
                                        meter_.prices[Prices::step] * static_cast<PetscReal>(own_steps_),
                                    experience_.chain.continues());

@@ -56,6 +56,7 @@ public:
 private:
   enum class Stage { between_windows, replaying, serial };
 
+  PetscInt wanted_slices() const { return settings_.parareal.slices.value_or(comms_.groups()); }
   bool may_be_stopped() const;
   bool shares_stops() const;
   void advance(const std::function<void()> &integrate);

@@ -82,12 +82,12 @@ Probes *WindowProbes::open() {
   const auto identity = static_cast<PetscReal>(file ? file->header().identity : -1);
   const auto made_after = static_cast<PetscReal>(file ? file->header().solves : -1);
   Reals agreed{exists_ ? 1.0 : 0.0, unfit ? 1.0 : 0.0, damaged ? 1.0 : 0.0, identity, -identity, made_after};
-  for (MPI_Comm comm : {comms.space(), comms.time()}) reduce(comm, MPI_MAX, agreed.data(), agreed.size());
+  comms.reduce_all(MPI_MAX, agreed.data(), agreed.size());
   exists_ = agreed[0] > 0;
   if (agreed[5] >= 0 && agreed[2] == 0)
     age_ = std::abs(header_.solves - static_cast<std::int64_t>(agreed[5]));
   if (agreed[1] > 0) {
-    const std::string cause = share_error(comms.time(), share_error(comms.space(), unfit))->what();
+    const std::string cause = comms.first_error(unfit)->what();
     // A solve has other windows beside the one that a store has probes for.
     if (store_ == nullptr || agreed[2] > 0) complaint_ = cause;
   } else if (exists_ && agreed[3] == -agreed[4]) {

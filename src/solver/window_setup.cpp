@@ -116,10 +116,9 @@ void WindowSetup::prepare_coarse_side(const SolveStore *store) {
       window_.test.tests_error() && !window_.test.wants_exact() && method_.coarse != no_method;
   if (!asked_for && !estimates && method_.coarse != tangent_method) return;
   const Slicing &slicing = window_.slicing;
-  const PetscReal length = slicing.boundary(slicing.slices()).time - slicing.boundary(0).time;
+  const PetscReal length = slicing.length();
   const FineStepper::Pilot *pilot = window_.pilot;
-  const Handle<Vec> rate = duplicate(window_.initial);
-  check(VecZeroEntries(rate));
+  const Handle<Vec> rate = zeros_like(window_.initial);
   const auto try_at = [&](const StatePoint &point, PetscReal shift) {
     lack_ =
         window_.coarse.linearize(point, length / std::max<PetscReal>(1, window_.steps), shift,

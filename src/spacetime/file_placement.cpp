@@ -9,7 +9,6 @@
 #include <fcntl.h>
 #include <filesystem>
 #include <map>
-#include <random>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -82,7 +81,7 @@ public:
     for (const std::string &list : gathered_by_first(comms.time(), encoded(own_)))
       all_.push_back(decoded(list));
     // Two jobs may write to the same folder.
-    chance_ = static_cast<std::uint64_t>(comms.largest(comms.is_root() ? std::random_device()() : 0));
+    chance_ = comms.random_number();
   }
 
   std::string run() {
@@ -193,7 +192,7 @@ private:
             text("'", item.path,
                  "' stays open while each time group shows its own steps, so what monitors "
                  "leave in a buffer for it is lost. If they write to it, use -ts_parareal_monitors ordered"));
-    found = share_error(comms_.time(), share_error(comms_.space(), found));
+    found = comms_.first_error(found);
     return found ? found->what() : "";
   }
 

@@ -17,6 +17,7 @@ public:
   /// Slice n runs from boundary n to boundary n + 1.
   const Instant &boundary(PetscInt n) const { return boundaries_[n]; }
   PetscReal length_of(PetscInt slice) const { return boundaries_[slice + 1].time - boundaries_[slice].time; }
+  PetscReal length() const { return boundaries_.back().time - boundaries_.front().time; }
   /// Zero for adaptive steps.
   PetscInt steps_in(PetscInt slice) const { return boundaries_[slice + 1].step - boundaries_[slice].step; }
 

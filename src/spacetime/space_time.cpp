@@ -1,10 +1,16 @@
 #include "spacetime/space_time.hpp"
 
+#include <random>
+
 namespace pintcast {
 
 SpaceTime::SpaceTime(MPI_Comm space, MPI_Comm time)
     : space_(space), time_(time), space_alarm_(space), time_alarm_(time), group_(rank_in(time)),
       groups_(size_of(time)) {}
+
+std::uint64_t SpaceTime::random_number() const {
+  return static_cast<std::uint64_t>(largest(is_root() ? std::random_device()() : 0));
+}
 
 const char *SpaceTime::first_difference(const std::vector<std::pair<const char *, PetscReal>> &values) const {
   std::vector<PetscReal> extremes;
@@ -19,7 +25,7 @@ const char *SpaceTime::first_difference(const std::vector<std::pair<const char *
 }
 
 void SpaceTime::throw_if_any(const std::optional<Error> &own) const {
-  const std::optional<Error> error = share_error(time_, share_error(space_, own));
+  const std::optional<Error> error = first_error(own);
   // A negative code stands for a Python exception, which must surface in the process that holds it.
   if (own && own->code() < 0) throw Error(*own);
   if (error) throw Error(*error);

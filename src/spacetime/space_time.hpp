@@ -23,9 +23,20 @@ public:
   PetscReal largest(PetscReal value) const {
     return reduced(time_, MPI_MAX, reduced(space_, MPI_MAX, value));
   }
+  /// Over all ranks, in place.
+  void reduce_all(MPI_Op operation, PetscReal *values, std::size_t count) const {
+    reduce(space_, operation, values, count);
+    reduce(time_, operation, values, count);
+  }
+  /// The same on all ranks, and most likely on no other job's.
+  std::uint64_t random_number() const;
   /// The name of the first value on which groups differ by more than round-off, or null.
   const char *first_difference(const std::vector<std::pair<const char *, PetscReal>> &values) const;
 
+  /// On every rank, the error of the lowest that has one.
+  std::optional<Error> first_error(const std::optional<Error> &own) const {
+    return share_error(time_, share_error(space_, own));
+  }
   /// Throws on every rank of every group if any has an error.
   void throw_if_any(const std::optional<Error> &own) const;
   /// Runs `body`, which is collective over the group, and returns its error on all of the group's ranks.

@@ -55,8 +55,7 @@ bool FineStepper::is_slack(PetscInt slice, const StepTake &one, const StepTake &
 }
 
 FieldNorm FineStepper::field_norm_at(PetscReal time, Vec state) {
-  return equation_.field_norm_at(
-      time, state, slicing_.boundary(slicing_.slices()).time - slicing_.boundary(0).time, unsolved_);
+  return equation_.field_norm_at(time, state, slicing_.length(), unsolved_);
 }
 
 Reals FineStepper::step_tolerances(const FieldNorm &field_norm, Vec state) {
@@ -257,7 +256,7 @@ void FineStepper::check_plan() const {
 
 PetscReal FineStepper::fingerprint_at(PetscInt boundary, Vec state) {
   Instant instant = slicing_.boundary(boundary);
-  instant.time += std::min(instant.dt, slicing_.boundary(boundary + 1).time - instant.time) / 2;
+  instant.time += std::min(instant.dt, slicing_.length_of(boundary)) / 2;
   return equation_.fingerprint(instant, state);
 }
 

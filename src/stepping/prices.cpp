@@ -51,8 +51,7 @@ std::string Prices::str() const {
 PetscReal Prices::settle(const SpaceTime &comms, Item item, double measured) {
   if (knows(item)) return seconds_[item];
   std::array<PetscReal, 2> sums{measured > 0 ? std::log2(measured) : 0, measured > 0 ? 1.0 : 0.0};
-  reduce(comms.space(), MPI_SUM, sums.data(), sums.size());
-  reduce(comms.time(), MPI_SUM, sums.data(), sums.size());
+  comms.reduce_all(MPI_SUM, sums.data(), sums.size());
   if (sums[1] == 0) return 0;
   const PetscReal grade = std::round(tuning::prices_per_doubling * sums[0] / sums[1]);
   // Sums may differ in their last bit from rank to rank.

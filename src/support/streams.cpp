@@ -1,35 +1,18 @@
 #include "support/streams.hpp"
 
+#include "support/python.hpp"
+
 #include <array>
 #include <cstdio>
 #include <dlfcn.h>
 #include <unistd.h>
 
 namespace pintcast {
-namespace {
-
-template <class Function>
-Function *loaded(const char *name) {
-  return reinterpret_cast<Function *>(dlsym(RTLD_DEFAULT, name));
-}
-
-void flush_python() {
-  const auto runs = loaded<int()>("Py_IsInitialized");
-  if (runs == nullptr || runs() == 0) return;
-  const int state = loaded<int()>("PyGILState_Ensure")();
-  if (void *stream = loaded<void *(const char *)>("PySys_GetObject")("stdout")) {
-    void *result = loaded<void *(void *, const char *, const char *, ...)>("PyObject_CallMethod")(
-        stream, "flush", nullptr);
-    result != nullptr ? loaded<void(void *)>("Py_DecRef")(result) : loaded<void()>("PyErr_Clear")();
-  }
-  loaded<void(int)>("PyGILState_Release")(state);
-}
-
-} // namespace
 
 void flush_streams() {
   flush_python();
-  if (const auto flush_unit = loaded<void(int *)>("_gfortran_flush_i4")) flush_unit(nullptr);
+  if (const auto flush_unit = reinterpret_cast<void (*)(int *)>(dlsym(RTLD_DEFAULT, "_gfortran_flush_i4")))
+    flush_unit(nullptr);
   (void)std::fflush(nullptr);
 }
 

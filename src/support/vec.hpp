@@ -32,6 +32,18 @@ inline Handle<Vec> copy_of(Vec source) {
   return result;
 }
 
+inline Handle<Vec> zeros_like(Vec like) {
+  Handle<Vec> result = duplicate(like);
+  check(VecZeroEntries(result));
+  return result;
+}
+
+/// It is made if it is null.
+inline void make_zero(Handle<Vec> &vector, Vec like) {
+  if (vector == nullptr) vector = duplicate(like);
+  check(VecZeroEntries(vector));
+}
+
 inline PetscInt local_size(Vec vec) {
   PetscInt size = 0;
   check(VecGetLocalSize(vec, &size));

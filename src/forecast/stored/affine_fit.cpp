@@ -111,8 +111,7 @@ Matrix AffineFit::summed(PetscInt rows, PetscInt columns, const std::function<vo
     }
   });
   if (!usable) std::fill_n(sum.data(), sum.size(), std::numeric_limits<PetscReal>::infinity());
-  reduce(comms.space(), MPI_SUM, sum.data(), sum.size());
-  reduce(comms.time(), MPI_SUM, sum.data(), sum.size());
+  comms.reduce_all(MPI_SUM, sum.data(), sum.size());
   return sum;
 }
 

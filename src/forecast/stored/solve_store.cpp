@@ -65,8 +65,7 @@ void SolveStore::open_solves() {
     require(folder_.exists(), PETSC_ERR_FILE_OPEN, "Not all ranks can see the store '", folder_.path(),
             "'. Put it on a file system that they share");
   }));
-  reduce(comms_.space(), MPI_MIN, present.data(), present.size());
-  reduce(comms_.time(), MPI_MIN, present.data(), present.size());
+  comms_.reduce_all(MPI_MIN, present.data(), present.size());
   for (PetscInt i = 0; i < count(listed); ++i) {
     if (present[i] == 0) continue;
     numbers_.push_back(listed[i]);

@@ -221,10 +221,7 @@ private:
     });
   }
 
-  void sum_over_all(Matrix &values) const {
-    reduce(comms_.space(), MPI_SUM, values.data(), values.size());
-    reduce(comms_.time(), MPI_SUM, values.data(), values.size());
-  }
+  void sum_over_all(Matrix &values) const { comms_.reduce_all(MPI_SUM, values.data(), values.size()); }
 
   const SpaceTime &comms_;
   ResidualPoint::Setting setting_;

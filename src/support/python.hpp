@@ -1,3 +1,4 @@
+// Calls into the interpreter of a Python program.
 #pragma once
 
 #include "support/error.hpp"
@@ -10,5 +11,8 @@ inline bool is_python_exception(const Error &error) { return error.code() < 0; }
 /// Drops a pending exception, so that callbacks can run again. Returns false for one that asks the program to
 /// end, as KeyboardInterrupt and SystemExit do; that stays pending.
 bool drop_python_exception();
+
+/// Its sys.stdout.
+void flush_python();
 
 } // namespace pintcast
