@@ -114,14 +114,13 @@ Reals FieldNorm::norms(Vec vector) const {
   return result;
 }
 
-Reals FieldNorm::relative_norms(Vec difference) const {
-  Reals result = norms(difference);
+Reals FieldNorm::over_sizes(Reals values) const {
   for (int field = 0; field < fields(); ++field) {
-    PetscReal &value = result[field];
+    PetscReal &value = values[field];
     if (value != 0) value /= sizes_[field] > 0 ? sizes_[field] : value;
     if (std::isnan(value)) value = std::numeric_limits<PetscReal>::infinity();
   }
-  return result;
+  return values;
 }
 
 PetscReal FieldNorm::relative(Vec difference) const {

@@ -32,7 +32,9 @@ public:
 
   Reals norms(Vec vector) const;
   /// For each field. Not a number counts as infinite.
-  Reals relative_norms(Vec difference) const;
+  Reals relative_norms(Vec difference) const { return over_sizes(norms(difference)); }
+  /// The same from norms that are at hand.
+  Reals over_sizes(Reals values) const;
   /// Of the worst field.
   PetscReal relative(Vec difference) const;
   /// Gives each row the size of a typical entry of its field, and at least `floor` times the largest such.

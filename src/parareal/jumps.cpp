@@ -12,8 +12,8 @@ Size scaled(Size size, PetscReal factor) {
 } // namespace
 
 Size measured(Vec difference, const FieldNorm &field_norm, const Reals &allowed) {
-  const Reals relative = field_norm.relative_norms(difference);
   const Reals absolute = field_norm.norms(difference);
+  const Reals relative = field_norm.over_sizes(absolute);
   Size size;
   for (int field = 0; field < field_norm.fields(); ++field) {
     if (relative[field] == 0) continue;
