@@ -29,6 +29,10 @@ def plain(command: str, folder: Path) -> Simulation:
     return Simulation(mean(one.seconds for one in runs), runs[0].megabytes)
 
 
+def final_error(folder: Path) -> float:
+    return distance(read_vectors(folder / "plain/final")[0], read_vectors(folder / "final")[0])
+
+
 def six_solves(application: Application, folder: Path) -> list[object]:
     """The four between the first and the sixth run on one rank, which is cheaper and leaves the same store."""
     cells: list[object] = []
@@ -43,7 +47,7 @@ def six_solves(application: Application, folder: Path) -> list[object]:
         serial = plain(command, folder)
         ours = simulate(f"{launched} {FINAL_STATE}", GROUPS, folder)
         report = json.loads((folder / "report").read_text())
-        error = distance(read_vectors(folder / "plain/final")[0], read_vectors(folder / "final")[0])
+        error = final_error(folder)
         course = "serial" if report["reason"] == "CONVERGED_SERIAL" else report["iterations"]
         cells += [f"{serial.seconds / ours.seconds:.1f}", course, f"{error:.0e}"]
     return [f"{serial.seconds:.1f}", *cells, f"{ours.megabytes / serial.megabytes:.1f}"]
@@ -66,7 +70,7 @@ def sixth_on_two_cores(application: Application, folder: Path) -> list[object]:
 
     times = best_times({"plain": partial(timed, sixth, folder / "plain"), "groups": on_two_groups,
                         "pair": lambda: max(side_by_side(partial(timed, sixth), [folder / "one", folder / "other"]))})
-    error = distance(read_vectors(folder / "plain/final")[0], read_vectors(folder / "final")[0])
+    error = final_error(folder)
     alone = times["plain"]
     return [f"{alone:.1f}", alone / times["groups"], f"{error:.0e}", 2 * alone / times["pair"]]
 

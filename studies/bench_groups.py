@@ -5,9 +5,9 @@ from math import log2
 from pathlib import Path
 
 from applications import APPLICATIONS, FACTORS, Application
-from bench_applications import FINAL_STATE, plain
+from bench_applications import FINAL_STATE, final_error, plain
 from cluster import simulate
-from harness import BURGERS, TOOL, distance, parareal, read_vectors, record_and_train
+from harness import BURGERS, TOOL, parareal, record_and_train
 from measure import heading, modelled_speedup, row
 from problems import grid, mu
 from programs import PROGRAMS, UNSEEN
@@ -21,7 +21,7 @@ LATENCY, BYTES_PER_SECOND = 2e-6, 1e10
 def measure(command: str, groups: int, serial_seconds: float, folder: Path) -> list[object]:
     seconds = simulate(f"{TOOL} run {command} {FINAL_STATE} -ts_parareal_report report", groups, folder).seconds
     report = json.loads((folder / "report").read_text())
-    error = distance(read_vectors(folder / "plain/final")[0], read_vectors(folder / "final")[0])
+    error = final_error(folder)
     return [groups, f"{serial_seconds / seconds:.1f}", report["iterations"], f"{error:.0e}", f"{1e3 * seconds:.0f}"]
 
 
